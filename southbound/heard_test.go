@@ -2,7 +2,6 @@ package southbound
 
 import (
 	"fmt"
-	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -189,6 +188,69 @@ func TestAnotherClientsReplyIsNeverShown(t *testing.T) {
 	}
 }
 
+// On RS-485 the two go together: a unit that is answering the other client does not hear acgate.
+func TestAnotherClientsReplyIsNotShownWhenAcgatesRequestIsLost(t *testing.T) {
+	for name, lost := range map[string][]byte{"the read": {0xC2}, "the read and 4FH": {0xC2, ydt1363.GetVersion}} {
+		for when, after := range map[string]time.Duration{"first read": 0, "later read": time.Minute} {
+			t.Run(name+"/"+when, func(t *testing.T) {
+				play(t, []string{"hf3-extended"}, func(s *scene) {
+					s.cfg.Port = serialServer
+					var missed []byte
+					s.tamper = func(request byte, reply *ydt1363.Frame) {
+						if request == 0xC2 && time.Since(s.start) >= after && missed == nil {
+							other, _ := s.units[1].Profile().ReadOf("alarm_voltage_a")
+							reply.Info, missed = other.Encode(s.units[1].Value, mapping.Nameplate{}), lost[1:]
+						}
+					}
+					s.dropRequest = func(request ydt1363.Frame) bool {
+						isLost := len(missed) > 0 && missed[0] == request.CID2
+						if isLost {
+							missed = missed[1:]
+						}
+						return isLost
+					}
+					s.run(0)
+					s.watch(after + 20*second)
+					s.wantTruth(1)
+					if missed == nil {
+						s.Error("no reply was replaced")
+					}
+				})
+			})
+		}
+	}
+}
+
+// A small change needs no second read, unless the 4FH that should confirm it goes unanswered.
+func TestUnansweredConfirmationConfirmsNothing(t *testing.T) {
+	play(t, []string{"daikin-ydt"}, func(s *scene) {
+		s.cfg.Port = serialServer
+		var replace, dropNext bool
+		s.tamper = func(request byte, reply *ydt1363.Frame) {
+			if request == 0x42 && replace {
+				read, _ := s.units[1].Profile().ReadOf(mapping.RoomTemperature)
+				reply.Info, replace, dropNext = read.Encode(func(point mapping.PointName) mapping.Value {
+					if n, ok := s.units[1].Value(point).Number(); ok {
+						return mapping.Number(n + 1)
+					}
+					return mapping.Null
+				}, mapping.Nameplate{}), false, true
+			}
+		}
+		s.dropRequest = func(ydt1363.Frame) (drop bool) {
+			drop, dropNext = dropNext, false
+			return drop
+		}
+		s.run(time.Minute + second)
+		replace = true
+		s.watch(20 * second)
+		s.wantTruth(1)
+		if replace {
+			s.Error("no reply was replaced")
+		}
+	})
+}
+
 func TestNoFalseValueBesideABusyClient(t *testing.T) {
 	for seed := range uint64(6) {
 		play(t, []string{"auto/hf3-extended", "precision", "haiwu-hfim4"}, func(s *scene) {
@@ -205,17 +267,31 @@ func TestNoFalseValueBesideABusyClient(t *testing.T) {
 }
 
 func TestOnlyAChangedReplyOnASerialServerIsConfirmed(t *testing.T) {
-	for port, want := range map[string]int{"/dev/sim": 0, serialServer: 1} {
+	const rounds = 6
+	for _, c := range []struct {
+		port                string
+		change              float64
+		checks, secondReads int
+	}{
+		{"/dev/sim", 7, 0, 0},
+		{serialServer, 0, 0, 0},
+		{serialServer, 1, 1, 0},
+		{serialServer, 7, 1, 1},
+	} {
 		play(t, []string{"daikin-ydt"}, func(s *scene) {
-			s.cfg.Port = port
+			s.cfg.Port = c.port
 			s.run(9 * second)
 			recording := s.wire.Record()
-			s.units[1].Set(mapping.RoomTemperature, mapping.Number(31))
-			s.pass(30 * second)
+			before, _ := s.units[1].Value(mapping.RoomTemperature).Number()
+			s.units[1].Set(mapping.RoomTemperature, mapping.Number(before+c.change))
+			s.pass(rounds * s.cfg.PollInterval)
 			s.wantTruth(1)
-			checks := slices.DeleteFunc(recording.Exchanges(), func(e simulator.Exchange) bool { return e.Frame.CID2 != ydt1363.GetVersion })
-			if len(checks) != want {
-				s.Errorf("%s: 4FH was sent %d times, want %d", port, len(checks), want)
+			sent := map[byte]int{}
+			for _, e := range recording.Exchanges() {
+				sent[e.Frame.CID2]++
+			}
+			if checks, secondReads := sent[ydt1363.GetVersion], sent[0x42]-rounds; checks != c.checks || secondReads != c.secondReads {
+				s.Errorf("got %d times 4FH and %d second reads, want %+v", checks, secondReads, c)
 			}
 		})
 	}

@@ -117,5 +117,7 @@ func (m *Master) testGap(p *peer) error {
 		g.needed, g.recheckAt = trial+trial/4, time.Now().Add(gapRecheck)
 	}
 	g.trials = nil
+	// Nothing checks a trial's replies. If one was another client's, the unit's own is still to come.
+	p.needsResync = m.timing.Shared && p.backlog.answersVersion
 	return nil
 }

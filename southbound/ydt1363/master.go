@@ -124,6 +124,7 @@ type peer struct {
 
 	droppedReplies   int // valid ones, since the start
 	versionAskedAt   time.Time
+	failedChecks     int       // confirmations in a row whose 4FH got no answer
 	nextVersionCheck time.Time // its replies are not confirmed with 4FH until then
 
 	replyOutstanding bool // a request timed out, and its reply may still come

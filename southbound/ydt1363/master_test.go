@@ -284,3 +284,35 @@ func TestSecondUnitThatAppearsBehindADTUIsNoticed(t *testing.T) {
 		}
 	})
 }
+
+// Another client's reply comes during a test of the gap, so each later reply is one request behind.
+func TestGapTestOnASharedLinkLeavesNoReplyBehind(t *testing.T) {
+	onWire(t, func(f fakeUnit) {
+		const delay = 100 * ms
+		f.request()
+		f.send(30*ms, frame(1, 0, "CCCC"))
+		owed := []string{"0043"}
+		for {
+			request, err := Parse([]byte(f.request()))
+			if err != nil {
+				return
+			}
+			if request.CID2 == GetVersion {
+				f.send(delay, frame(1, 0, owed[0]))
+				f.send(delay, frame(1, 0, ""))
+				owed = nil
+				continue
+			}
+			owed = append(owed, fmt.Sprintf("%04X", request.CID2))
+			f.send(delay, frame(1, 0, owed[0]))
+			owed = owed[1:]
+		}
+	}, func(t *testing.T, m *Master) {
+		m.timing.Shared = true
+		p := m.peer(1)
+		p.backlog.answersVersion, p.gap.testRequest, p.gap.trials = true, read(0x43), []time.Duration{0}
+		if reply, err := m.Exchange(read(0x44)); err == nil && reply.Info != "0044" {
+			t.Errorf("44H got the reply %s", reply.Info)
+		}
+	})
+}

@@ -10,6 +10,8 @@ const (
 	versionRetry = 5 * time.Minute
 	// versionPause replaces versionRetry for a unit that has answered 4FH before.
 	versionPause = time.Minute
+	// checksToPause is how many confirmations in a row must fail before that pause. One may be noise.
+	checksToPause = 2
 )
 
 // HasOtherClient reports whether replies that this master did not ask for have
@@ -57,11 +59,17 @@ func (m *Master) awaitEarlierReplies(p *peer, r Request) error {
 		switch {
 		case err == nil && reply.Info != "":
 			return ErrTwoReplies
+		case err == nil:
+			p.failedChecks = 0
+			return nil
 		case !errors.Is(err, ErrSilent) && !errors.As(err, new(ReturnCode)):
 			return err
 		}
 		// A refusal may be the answer to r, so it proves no more than silence does.
-		p.misses, p.nextVersionCheck = 0, time.Now().Add(versionPause)
+		p.misses = 0
+		if p.failedChecks++; p.failedChecks >= checksToPause {
+			p.nextVersionCheck = time.Now().Add(versionPause)
+		}
 	}
 	p.guardUntil = time.Now().Add(m.timing.replyWait(r))
 	return m.awaitQuiet(p)

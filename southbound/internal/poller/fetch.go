@@ -31,25 +31,28 @@ func (u *unit) newPoll(read *profiles.Read) *poll {
 	return p
 }
 
-// fetch normally makes one exchange. While the unit is suspect, a late reply to
-// another command could fit by chance, so a changed reply is accepted only when
-// the next one agrees with it.
+// fetch normally makes one exchange. A reply that may be the answer to another
+// request is accepted only when the next one agrees with it.
 func (u *unit) fetch(p *poll) (profiles.Report, error) {
 	var earlier *profiles.Report
+	confirmed := p.info // a reply that changes nothing does no harm, whoever asked for it
 	for range pollTries {
 		info, report, err := u.readOnce(p.read)
-		if errors.As(err, new(mismatchError)) {
-			err = cmp.Or(u.confirmReply(p, info), err)
+		if errors.As(err, new(mismatchError)) && info != confirmed {
+			err = cmp.Or(u.confirmReply(p), err)
 		}
 		if err != nil {
 			return report, err
 		}
-		needsConfirmation := info != p.info && u.poller.master.IsSuspect(u.device.Address)
-		confirmed := earlier != nil && agree(*earlier, report)
-		if !needsConfirmation || confirmed {
-			if err := u.confirmReply(p, info); err != nil {
+		isRepeated := earlier != nil && agree(*earlier, report)
+		if info != confirmed && (isRepeated || !u.isSuspect()) {
+			if err := u.confirmReply(p); err != nil {
 				return profiles.Report{}, err
 			}
+			confirmed = info
+		}
+		// This comes after the confirmation, which makes the unit suspect if it gets no answer.
+		if isRepeated || !u.mayAnswerAnother(p, info, report) {
 			p.info = info
 			return report, nil
 		}
@@ -59,6 +62,24 @@ func (u *unit) fetch(p *poll) (profiles.Report, error) {
 		}
 	}
 	return profiles.Report{}, errRepliesDisagree
+}
+
+func (u *unit) isSuspect() bool { return u.poller.master.IsSuspect(u.device.Address) }
+
+// mayAnswerAnother reports whether a reply that fits could be the answer to another request.
+func (u *unit) mayAnswerAnother(p *poll, info string, report profiles.Report) bool {
+	switch {
+	case info == p.info:
+		return false
+	case u.isSuspect(): // a late reply could fit by chance
+		return true
+	case !u.poller.options.Timing.Shared:
+		return false
+	}
+	// A unit that is answering another client does not hear this request, so no
+	// second reply follows. Only the jump in the values shows the mistake.
+	last, err := p.read.Decode(p.info)
+	return err != nil || !agree(last, report)
 }
 
 func (u *unit) readOnce(read *profiles.Read) (string, profiles.Report, error) {

@@ -40,10 +40,7 @@ func confirmedExchange(master *ydt1363.Master, exchange func(ydt1363.Request) (y
 }
 
 // confirmReply checks that the reply just read was not for another client of the serial server.
-func (u *unit) confirmReply(p *poll, info string) error {
-	if info == p.info { // a reply that changes nothing does no harm, whoever asked for it
-		return nil
-	}
+func (u *unit) confirmReply(p *poll) error {
 	r := ydt1363.Request{Version: u.header.version, Address: u.device.Address, CID1: u.header.cid1, ReplyChars: p.read.MaxChars}
 	defer u.poller.updateOtherClient()
 	return u.poller.master.ConfirmReply(r)
