@@ -91,6 +91,14 @@ var (
 			"请断开其他客户端，并把串口服务器设为只允许一个连接；如果没有其他客户端，请确认机组地址没有重复",
 		},
 	})
+	ValuesStale = define(Kind{
+		Code: "values_stale", Area: areaUnit, Level: slog.LevelWarn, Repeat: onceADay,
+		Cause: Text{"the bus is too slow to read every value in time, so those older than {limit} are null", "总线太慢，无法及时读取全部数值，超过 {limit} 未更新的测点为空"},
+		Advice: Text{
+			"cure the bus's other faults; if it has none, send fewer writes, or raise poll_interval and settings_interval",
+			"请先排除该总线的其他故障；如果没有其他故障，请减少写入，或调大 poll_interval 和 settings_interval",
+		},
+	})
 	NoUnitAnswers = define(Kind{
 		Code: "no_unit_answers", Area: areaUnit, Level: slog.LevelError,
 		Cause:  Text{"no unit answers: {reason}", "所有机组均无应答：{reason}"},

@@ -37,7 +37,7 @@ func (u *unit) explainNulls(p *poll) {
 	explained := slices.Clone(p.points)
 	for _, point := range p.nulls {
 		switch holders := u.polls.allFor(point); {
-		case slices.ContainsFunc(holders, func(other *poll) bool { return other.failed }):
+		case slices.ContainsFunc(holders, func(other *poll) bool { return other.failed || other.stale }):
 			explained = slices.DeleteFunc(explained, func(name mapping.PointName) bool { return name == point }) // that poll's fault is the reason
 		case reasons[point] == nil && len(holders) > 1:
 			reasons[point] = fault.NullRepliesDisagree.New(fault.String("point", point))
@@ -54,7 +54,7 @@ func (u *unit) explainNulls(p *poll) {
 // explainAllNulls is explainNulls for a unit that has just come online.
 func (u *unit) explainAllNulls() {
 	for _, p := range u.polls.readings {
-		if !p.failed && len(p.nulls) > 0 {
+		if !p.failed && !p.stale && len(p.nulls) > 0 {
 			u.explainNulls(p)
 		}
 	}

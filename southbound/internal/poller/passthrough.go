@@ -63,7 +63,7 @@ func (p *Poller) workOrForward() (bool, error) {
 		if !u.hasPendingReading() {
 			u.forwarded.deferredSince = time.Time{}
 		}
-		if u.isOverdue() && u.isReady(time.Now()) {
+		if u.isDeferredTooLong() && u.isReady(time.Now()) {
 			return true, onlyPortLoss(p.schedule.reading(u)())
 		}
 	}
@@ -78,9 +78,9 @@ func (p *Poller) isOwedTurn() bool {
 	return run > longestRun || run > fairRun && r.LongestWait() < r.Timeout()/4
 }
 
-// isOverdue reports whether the unit must be read in full before it is forwarded anything more.
+// isDeferredTooLong reports whether the unit must be read in full before it is forwarded anything more.
 // Each request that it ignores starts a guard, during which the poller sends it nothing.
-func (u *unit) isOverdue() bool {
+func (u *unit) isDeferredTooLong() bool {
 	since := u.forwarded.deferredSince
 	return !since.IsZero() && time.Since(since) > longestDeferral && u.hasPendingReading()
 }
@@ -155,7 +155,7 @@ func (p *Poller) noteOwnExchange(r ydt1363.Request, reply ydt1363.Frame, err err
 		return
 	}
 	u := p.unitAt(r.Address)
-	if !u.isOverdue() {
+	if !u.isDeferredTooLong() {
 		u.forwarded.deferredSince = time.Time{}
 	}
 	if err == nil && reply.Info != "" {
@@ -208,7 +208,7 @@ func (v relayView) Recipients(request ydt1363.Frame) (recipients []relay.Unit) {
 
 func (v relayView) IsReserved(address byte) bool {
 	u := v.poller.unitAt(address)
-	return u != nil && u.isOverdue()
+	return u != nil && u.isDeferredTooLong()
 }
 
 func (u *unit) mayHaveCID1(cid1 byte) bool {

@@ -52,6 +52,9 @@ type poll struct {
 	readAt time.Time
 	nulls  []mapping.PointName
 
+	overdue bool // that reply is so old that the poll goes ahead of others
+	stale   bool // that reply is so old that its points are null
+
 	outdatedAt time.Time // when another master last wrote something that may have changed the reply
 }
 

@@ -63,6 +63,8 @@ type Poller struct {
 
 	writesLead  time.Duration // the bus time of writes minus that of polling, since polling was last idle
 	silentSince time.Time     // zero unless the last request went unanswered
+
+	nextAgeCheck time.Time
 }
 
 // New returns a poller that has no port yet.
@@ -107,6 +109,7 @@ func (p *Poller) workUntil(ctx context.Context, done func() bool) error {
 			return nil
 		}
 		p.bus.Beat()
+		p.checkAges()
 		worked, err := p.workOrForward()
 		switch {
 		case err != nil && ctx.Err() == nil:
@@ -182,6 +185,9 @@ func (p *Poller) nextDue() time.Time {
 	due := p.schedule.nextDue(time.Now())
 	if write, ok := p.executor.NextDue(); ok {
 		due = moment.Earliest(due, write)
+	}
+	if !p.isVisit {
+		due = moment.Earliest(due, p.nextAgeCheck)
 	}
 	return due
 }

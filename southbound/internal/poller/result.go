@@ -53,7 +53,7 @@ func (u *unit) accept(p *poll, report profiles.Report) error {
 		p.pending = true
 		return errDialectInDoubt
 	}
-	hadFailed := p.failed
+	hadFailed, wasStale := p.failed, p.stale
 	p.failures, p.backoff, p.failed, p.mismatches, p.cause, p.readAt = 0, 0, false, 0, nil, time.Now()
 	u.reschedule(p)
 	if hadFailed {
@@ -64,7 +64,7 @@ func (u *unit) accept(p *poll, report profiles.Report) error {
 		u.verification.renew()
 	}
 	readings := u.crossCheck(p, report.Readings)
-	nullsChanged := p.noteNulls(readings) || hadFailed
+	nullsChanged := p.noteNulls(readings) || hadFailed || wasStale
 	if !u.state.isOnline() {
 		u.joining.heldBack = append(u.joining.heldBack, readings...)
 		return nil
@@ -105,7 +105,7 @@ func (u *unit) crossCheck(p *poll, readings []mapping.Reading) []mapping.Reading
 
 // reschedule sets when a poll is next read, after it was answered or given up.
 func (u *unit) reschedule(p *poll) {
-	p.tried, p.pending, p.due = true, false, time.Time{}
+	p.tried, p.pending, p.overdue, p.stale, p.due = true, false, false, false, time.Time{}
 	interval := u.poller.options.SettingsInterval
 	switch {
 	case p.backoff > 0:
@@ -139,7 +139,7 @@ func (u *unit) handleRefusal(p *poll, cause error) {
 	isUnknown := errors.Is(cause, ydt1363.UnknownCommand)
 	switch {
 	case !isUnknown && p.failures < pollTries:
-		p.pending = !p.tried
+		p.pending, p.overdue = !p.tried, false
 		if p.cadence != profiles.Readings {
 			p.due = time.Now().Add(min(max(u.poller.options.PollInterval, shortBackoff), firstBackoff))
 		}
@@ -179,11 +179,7 @@ func (u *unit) giveUp(p *poll, cause error) {
 		p.mismatches = 0
 	}
 	u.reschedule(p)
-	u.device.Forget(p.points...)
-	u.joining.heldBack = slices.DeleteFunc(u.joining.heldBack, func(r mapping.Reading) bool { return slices.Contains(p.points, r.Point) })
-	if p.read != nil {
-		u.polls.crossCheck.Forget(p.read.Query)
-	}
+	u.forgetValues(p)
 
 	usable := true
 	if mismatch, ok := p.mismatch(); ok {
@@ -193,5 +189,14 @@ func (u *unit) giveUp(p *poll, cause error) {
 	}
 	if usable && u.state.isOnline() {
 		u.reportFailedPolls()
+	}
+}
+
+// forgetValues makes a poll's points null, and drops what is held back of its last reply.
+func (u *unit) forgetValues(p *poll) {
+	u.device.Forget(p.points...)
+	u.joining.heldBack = slices.DeleteFunc(u.joining.heldBack, func(r mapping.Reading) bool { return slices.Contains(p.points, r.Point) })
+	if p.read != nil {
+		u.polls.crossCheck.Forget(p.read.Query)
 	}
 }

@@ -15,6 +15,9 @@ const (
 	// firstParametersLimit is how long newly online units' parameters may hold up a round
 	// that is due. It matters only when dozens come online at once.
 	firstParametersLimit = 15 * time.Second
+	// maxOverdueRun is how many overdue readings may follow one another. Other polling then
+	// gets a turn, so that units can still come online on a bus that is always behind.
+	maxOverdueRun = 3
 )
 
 // A job makes one exchange.
@@ -31,7 +34,10 @@ type schedule struct {
 	roundStart, roundEnd time.Time // roundEnd is zero while a round runs
 	afterReading         bool      // the last job was a reading, so a parameter may have its turn
 	nextBusyProbe        time.Time // when a probe may next delay other work
-	pausedUntil          time.Time // to yield to another master; only writes go on
+	pausedUntil          time.Time // to yield to another master; only writes and overdue readings go on
+
+	mayHaveOverdue bool // saves a healthy bus the search for overdue readings
+	overdueRun     int
 }
 
 // next returns the most urgent job, or nil if none is due.
@@ -44,6 +50,53 @@ func (s *schedule) next(now time.Time) job {
 			return s.reading(u)
 		}
 	}
+	overdue := s.overdueReading(now)
+	if overdue == nil || s.overdueRun >= maxOverdueRun {
+		if usual := s.nextInOrder(now); usual != nil {
+			s.overdueRun = 0
+			return usual
+		}
+	}
+	if overdue != nil {
+		s.overdueRun++
+	}
+	return overdue
+}
+
+// overdueReading returns the oldest overdue reading that can be made now.
+func (s *schedule) overdueReading(now time.Time) job {
+	if !s.mayHaveOverdue {
+		return nil
+	}
+	s.mayHaveOverdue = false
+	var owner *unit
+	var oldest *poll
+	for _, u := range s.units {
+		for _, p := range u.polls.readings {
+			if !p.overdue || !u.state.isOnline() {
+				continue
+			}
+			s.mayHaveOverdue = true
+			if u.isReady(now) && (oldest == nil || p.readAt.Before(oldest.readAt)) {
+				owner, oldest = u, p
+			}
+		}
+	}
+	switch {
+	case oldest == nil:
+		return nil
+	case !owner.isSettled():
+		return s.reading(owner)
+	default:
+		return func() error {
+			s.afterReading = true
+			return owner.run(oldest)
+		}
+	}
+}
+
+// nextInOrder returns the next probe, parameter or reading of a bus that keeps up.
+func (s *schedule) nextInOrder(now time.Time) job {
 	if now.Before(s.pausedUntil) {
 		return nil
 	}

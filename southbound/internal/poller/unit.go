@@ -42,6 +42,7 @@ type unit struct {
 	stability      stability
 	reportedGap    time.Duration // the gap that its fault names, or 0
 	outageLogged   bool          // its return must then be logged too
+	exchangeTimes  exchangeTimes
 
 	// What shows that the profile is right, which writes depend on.
 	replies      map[profiles.Query]profiles.Reply // the latest to each read, since it began to join
@@ -86,7 +87,11 @@ func (u *unit) resetPolls() {
 // ask sends the unit a command, and returns its reply's INFO.
 func (u *unit) ask(r ydt1363.Request) (string, error) {
 	r.Version, r.Address, r.CID1 = u.header.version, u.device.Address, u.header.cid1
+	start := time.Now()
 	reply, err := u.poller.exchange(r)
+	if err == nil {
+		u.exchangeTimes.add(time.Since(start))
+	}
 	isSameUnit := func() bool { return u.replyVersion != nil && *u.replyVersion == reply.Version }
 	if errors.Is(err, ydt1363.BadVersion) && isSameUnit() {
 		// The request was damaged, or the unit lacks the command.

@@ -1,0 +1,120 @@
+package poller
+
+import (
+	"slices"
+	"time"
+
+	"acgate/mapping/fault"
+	"acgate/mapping/moment"
+	"acgate/mapping/profiles"
+)
+
+// Faults, writes and other masters can slow a bus down so much that values get old although
+// no command is given up. The limits are multiples of the time between two reads on a healthy bus.
+const (
+	// An overdue reading goes ahead of the bus's other polling.
+	overdueIntervals, earliestOverdue = 3, 10 * time.Second
+	// The points of a stale read are null.
+	staleIntervals, earliestStale = 5, 20 * time.Second
+)
+
+// exchangeTimes are how long a unit's latest answered requests took.
+type exchangeTimes struct {
+	latest [9]time.Duration
+	count  int
+}
+
+func (t *exchangeTimes) add(d time.Duration) {
+	t.latest[t.count%len(t.latest)] = d
+	t.count++
+}
+
+// usual returns the median, which a passing fault does not change.
+func (t *exchangeTimes) usual() time.Duration {
+	sorted, n := t.latest, min(t.count, len(t.latest))
+	slices.Sort(sorted[:n])
+	return sorted[max(n-1, 0)/2]
+}
+
+// usualIntervals returns the time between two reads of a reading, and of a parameter, on a
+// healthy bus. That is the configured interval, unless the bus is too large or too slow for it.
+func (p *Poller) usualIntervals() (readings, settings time.Duration) {
+	var round, allSettings time.Duration
+	for _, u := range p.units {
+		if u.state == offline {
+			continue
+		}
+		exchange := u.exchangeTimes.usual()
+		if p.options.Relay != nil {
+			exchange += fairRun
+		}
+		round += time.Duration(len(u.polls.readings)) * exchange
+		allSettings += time.Duration(len(u.polls.settings)) * exchange
+	}
+	// On a busy bus, readings and parameters take turns.
+	return max(p.options.PollInterval, 2*round), max(p.options.SettingsInterval, 2*allSettings)
+}
+
+// checkAges marks the overdue readings, and makes stale points null. It does nothing
+// until a value can have reached one of its limits.
+func (p *Poller) checkAges() {
+	now := time.Now()
+	if p.isVisit || now.Before(p.nextAgeCheck) {
+		return
+	}
+	p.nextAgeCheck = now.Add(earliestOverdue)
+	hasReached := func(read *poll, age time.Duration) bool {
+		at := read.readAt.Add(age)
+		if at.After(now) {
+			p.nextAgeCheck = moment.Earliest(p.nextAgeCheck, at)
+		}
+		return !at.After(now)
+	}
+
+	readings, settings := p.usualIntervals()
+	for _, u := range p.units {
+		if u.state == offline {
+			continue
+		}
+		for _, read := range u.polls.all((*poll).hasAgingValues) {
+			interval := settings
+			if read.cadence == profiles.Readings {
+				interval = readings
+				read.overdue = hasReached(read, max(overdueIntervals*interval, earliestOverdue))
+				p.schedule.mayHaveOverdue = p.schedule.mayHaveOverdue || read.overdue
+			}
+			if limit := max(staleIntervals*interval, earliestStale); !read.stale && hasReached(read, limit) {
+				u.makeStale(read, limit)
+			}
+		}
+	}
+	p.clearValuesStale()
+}
+
+// hasAgingValues reports whether the poll has been answered, and must be read again and again.
+func (p *poll) hasAgingValues() bool {
+	return !p.failed && !p.readAt.IsZero() && p.cadence != profiles.Once
+}
+
+func (p *poll) isStale() bool { return p.stale }
+
+// makeStale makes a poll's points null until it is answered again.
+func (u *unit) makeStale(p *poll, limit time.Duration) {
+	f := fault.ValuesStale.New(fault.Duration("limit", limit.Round(time.Second)))
+	p.stale = true
+	u.forgetValues(p)
+	u.device.SetNullReason(p.points, f)
+	// A unit or a whole bus that has stopped answering gets its own fault.
+	silentSince := u.poller.silentSince
+	isBusSilent := !silentSince.IsZero() && time.Since(silentSince) > u.poller.options.Timing.Timeout
+	if u.state.isOnline() && !u.isFailing() && !isBusSilent {
+		u.poller.bus.Faults.Raise(f)
+	}
+}
+
+func (p *Poller) clearValuesStale() {
+	hasStale := func(u *unit) bool { return u.state.isOnline() && u.polls.first((*poll).isStale) != nil }
+	if !slices.ContainsFunc(p.units, hasStale) {
+		p.bus.Faults.Clear(fault.ValuesStale)
+	}
+}
