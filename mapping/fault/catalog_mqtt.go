@@ -121,6 +121,17 @@ var (
 		Cause:  Text{"the embedded broker refused a message from a read_only user", "内置 MQTT 服务器拒绝了 read_only 用户的消息"},
 		Advice: Text{"if the client should publish, give it a user without read_only", "如果该客户端需要发布消息，请为其分配未设置 read_only 的用户"},
 	})
+	EmbeddedQueueFull = define(Kind{
+		Code: "embedded_queue_full", Area: areaMQTT, Level: slog.LevelWarn, Per: "client_id", Event: true, Repeat: 10 * time.Minute,
+		Cause: Text{
+			"{limit} messages wait for the client {client_id}, so the embedded broker drops its new ones",
+			"客户端 {client_id} 已有 {limit} 条消息在等待，内置 MQTT 服务器将丢弃发给它的新消息",
+		},
+		Advice: Text{
+			"find out why the client is away or does not read; subscribe to states at QoS 0, so that only events wait for it",
+			"请查明该客户端为何离线或不读取消息；可用 QoS 0 订阅状态，使队列中只保留事件",
+		},
+	})
 	EmbeddedRetainedFull = define(Kind{
 		Code: "embedded_retained_full", Area: areaMQTT, Level: slog.LevelWarn, Event: true, Repeat: 10 * time.Minute,
 		Log:    "the embedded broker retains no more of its clients' messages",

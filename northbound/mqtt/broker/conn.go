@@ -10,6 +10,8 @@ import (
 
 	mochi "github.com/mochi-mqtt/server/v2"
 	"github.com/mochi-mqtt/server/v2/packets"
+
+	"acgate/mapping/fault"
 )
 
 // A clientConn is the connection that the library is given. Together with the hooks below,
@@ -116,7 +118,7 @@ func (c *clientConn) flush() {
 
 // OnQosPublish puts a message's number in the field that the library sorts by. It forgets a
 // message that the client cannot take, because that would never be acknowledged.
-func (*mochiServer) OnQosPublish(client *mochi.Client, pk packets.Packet, _ int64, _ int) {
+func (s *mochiServer) OnQosPublish(client *mochi.Client, pk packets.Packet, _ int64, _ int) {
 	switch {
 	case !isFirstDelivery(pk):
 	case isTooLargeFor(client, pk):
@@ -124,7 +126,19 @@ func (*mochiServer) OnQosPublish(client *mochi.Client, pk packets.Packet, _ int6
 	default:
 		pk.Created = connOf(client).messageCount.Add(1)
 		client.State.Inflight.Set(pk)
+		if client.State.Inflight.Len() >= maxPendingMessages { // the library drops the next ones without calling a hook
+			s.reportFullQueue(client)
+		}
 	}
+}
+
+// OnPublishDropped is called when a connected client has not read its earlier messages.
+func (s *mochiServer) OnPublishDropped(client *mochi.Client, _ packets.Packet) {
+	s.reportFullQueue(client)
+}
+
+func (s *mochiServer) reportFullQueue(client *mochi.Client) {
+	s.broker.faults.Raise(fault.EmbeddedQueueFull.New(fault.String("client_id", client.ID), fault.Int("limit", maxPendingMessages)))
 }
 
 // isTooLargeFor reports whether a message exceeds the Maximum Packet Size of an MQTT 5 client.

@@ -12,6 +12,7 @@ import (
 
 	"github.com/eclipse/paho.mqtt.golang/packets"
 
+	"acgate/mapping/fault"
 	"acgate/mapping/testkit"
 )
 
@@ -107,6 +108,32 @@ func TestAStalledSubscriberHoldsUpNobody(t *testing.T) {
 	stalled.request(subscribePacket(1, "event"))
 	gateway.publishEvents(1, 1000)
 	stalled.expectEvents(1, 1000)
+}
+
+func TestAFullQueueIsReported(t *testing.T) {
+	for name, qos := range map[string]byte{"a client that is away": 1, "a client that does not read": 0} {
+		t.Run(name, func(t *testing.T) {
+			runOnFakeClock(t, func(t *testing.T, b *Broker, gateway client) {
+				scada, subscription := dialPipe(t, b).resume(), subscribePacket(1, "event")
+				defer scada.Close()
+				subscription.Qoss[0] = qos
+				scada.request(subscription)
+				if qos == 1 {
+					scada.closeAndWait()
+				}
+				gateway.publishEvents(1, maxPendingMessages-1)
+				synctest.Wait()
+				if b.faults.Has(fault.EmbeddedQueueFull) {
+					t.Error("the queue was reported before it was full")
+				}
+				gateway.publishEvents(maxPendingMessages, maxPendingMessages+2)
+				synctest.Wait()
+				if active := b.faults.Active(); len(active) != 1 || !strings.Contains(active[0].Fault.Error(), "8192 messages wait for the client scada") {
+					t.Errorf("the faults are %v", active)
+				}
+			})
+		})
+	}
 }
 
 func TestAClientsPacketIDsAreItsOwn(t *testing.T) {

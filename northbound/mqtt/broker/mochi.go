@@ -105,7 +105,7 @@ func (s *mochiServer) Provides(method byte) bool {
 		mochi.OnConnect, mochi.OnConnectAuthenticate, mochi.OnACLCheck, mochi.OnPublish, mochi.OnClientExpired,
 		mochi.OnPacketRead, mochi.OnPacketEncode, mochi.OnPacketSent, mochi.OnQosPublish, mochi.OnSessionEstablished,
 		mochi.OnSessionEstablish, mochi.OnPacketProcessed, mochi.OnPublished, mochi.OnSubscribe, mochi.OnSubscribed, mochi.OnUnsubscribed,
-		mochi.OnWill, mochi.OnRetainMessage,
+		mochi.OnWill, mochi.OnRetainMessage, mochi.OnPublishDropped,
 	}, method)
 }
 
