@@ -34,27 +34,36 @@ func TestAlarmsAreReadWhileManyAddressesAreTried(t *testing.T) {
 	})
 }
 
-func TestAlarmsAreReadWhileNeighboursGiveTheirFirstParameters(t *testing.T) {
-	play(t, []string{"haiwu-hfim4", "hf3-extended", "hf3-extended"}, func(s *scene) {
-		s.cfg.Port, s.cfg.PollInterval = serialServer, second
-		s.wire.Inject(simulator.Injection{Fault: simulator.Refuse, Commands: []byte{0x4F}}) // each first read then takes a timeout
-		s.run(10 * second)
-		if oldest := s.oldestAlarm(1, time.Minute); oldest > 12*second {
-			s.Errorf("the alarms got %v old", oldest)
+// Every unit's 44H comes in pieces, with long pauses. So some reading is always overdue, and some parameter due.
+func TestUnitComesOnlineOnABusThatIsAlwaysBehind(t *testing.T) {
+	play(t, append(slices.Repeat([]string{"daikin-ydt"}, 16), "daikin-ydt/"), func(s *scene) {
+		s.cfg.Timeout, s.cfg.SettingsInterval = 2*second, 0
+		s.run(time.Minute)
+		s.wire.Inject(simulator.Injection{Fault: simulator.Pieces, Commands: []byte{0x44}, Delay: 1500 * time.Millisecond})
+		s.pass(5 * time.Minute)
+		s.connect(17, "daikin-ydt")
+		s.pass(5 * time.Minute)
+		if !s.now(17).IsOnline() {
+			s.Error("the unit is not online")
 		}
-		s.pass(time.Minute)
-		s.wantTruth(1, 2, 3)
 	})
 }
 
-// Six units suddenly take 9 s for each reply, so the seventh has to wait.
-func TestValuesThatTheBusCannotKeepFreshAreNull(t *testing.T) {
-	play(t, slices.Repeat([]string{"precision"}, 7), func(s *scene) {
+// playSlowedBus has seven units, six of which suddenly take 9 s for each reply.
+func playSlowedBus(t *testing.T, dialect string, test func(*scene)) {
+	t.Helper()
+	play(t, slices.Repeat([]string{dialect}, 7), func(s *scene) {
 		s.cfg.Timeout, s.cfg.PollInterval = 10*second, 6*second
 		s.run(time.Minute + 4*second)
 		for address := range byte(6) {
 			s.wire.Inject(simulator.Injection{Fault: simulator.Late, Address: 1 + address, Delay: 9 * second})
 		}
+		test(s)
+	})
+}
+
+func TestValuesThatTheBusCannotKeepFreshAreNull(t *testing.T) {
+	playSlowedBus(t, "precision", func(s *scene) {
 		wasNull := false
 		for range 60 {
 			s.pass(second)
@@ -64,6 +73,9 @@ func TestValuesThatTheBusCannotKeepFreshAreNull(t *testing.T) {
 			}
 			if reason := now.NullReason(mapping.RoomTemperature); reason != nil && reason.Kind() == fault.ValuesStale {
 				wasNull = true
+				if trouble := s.bus.Health().Trouble; !strings.Contains(trouble, "too slow") {
+					s.Fatalf("values are stale, and the bus's trouble is %q", trouble)
+				}
 			}
 		}
 		warnings := slices.DeleteFunc(s.log(), func(line string) bool { return !strings.Contains(line, "code=values_stale") })
@@ -74,6 +86,53 @@ func TestValuesThatTheBusCannotKeepFreshAreNull(t *testing.T) {
 		s.pass(5 * time.Minute)
 		s.wantTruth(1, 6, 7)
 		s.wantFaults("", "")
+		if trouble := s.bus.Health().Trouble; trouble != "" {
+			s.Errorf("the bus's trouble is still %q", trouble)
+		}
+	})
+}
+
+func TestLostPortEndsTheFaultOfStaleValues(t *testing.T) {
+	playSlowedBus(t, "precision", func(s *scene) {
+		s.pass(time.Minute)
+		s.wantFaults("values_stale", "")
+		s.cable.Unplug()
+		s.pass(time.Minute)
+		s.wantFaults("port_unavailable", "")
+	})
+}
+
+// This dialect shows power only while two replies agree, and one of them is read again first.
+func TestStalePointKeepsItsReasonUntilItHasAValue(t *testing.T) {
+	playSlowedBus(t, "emerson-datamate3000", func(s *scene) {
+		nulls := 0
+		for range 300 {
+			s.pass(second)
+			for n := range s.units {
+				if now := s.now(n); now.IsOnline() && now.Value(mapping.Power).IsNull() {
+					nulls++
+					if now.NullReason(mapping.Power) == nil {
+						s.Fatalf("after %v, the power of ac%d is null with no reason", time.Since(s.start), n)
+					}
+				}
+			}
+		}
+		if nulls == 0 {
+			s.Error("power was never null")
+		}
+	})
+}
+
+func TestUnitsThatAnswerAreReadBeforeThoseThatHaveDied(t *testing.T) {
+	play(t, slices.Repeat([]string{"precision"}, 8), func(s *scene) {
+		s.cfg.Timeout = 3 * second
+		s.run(2*time.Minute + 4*second)
+		for address := range byte(4) {
+			s.wire.Inject(simulator.Injection{Fault: simulator.Silent, Address: 1 + address})
+		}
+		if oldest := s.oldestAlarm(8, 5*time.Minute); oldest > 25*second {
+			s.Errorf("the alarms got %v old", oldest)
+		}
 	})
 }
 
@@ -96,6 +155,11 @@ func TestSlowButHealthyBusKeepsItsValues(t *testing.T) {
 		units   int
 		prepare func(*scene)
 	}{
+		"a serial server": {16, func(s *scene) { s.cfg.Port = serialServer }},
+		"a serial server, and no 4FH": {16, func(s *scene) {
+			s.cfg.Port, s.cfg.Timeout = serialServer, 3*second
+			s.wire.Inject(simulator.Injection{Fault: simulator.Refuse, Commands: []byte{0x4F}})
+		}},
 		"long intervals":       {2, func(s *scene) { s.cfg.PollInterval, s.cfg.SettingsInterval = 2*time.Minute, time.Hour }},
 		"no intervals":         {20, func(s *scene) { s.cfg.PollInterval, s.cfg.SettingsInterval = 0, 0 }},
 		"many units":           {100, func(*scene) {}},
@@ -113,6 +177,9 @@ func TestSlowButHealthyBusKeepsItsValues(t *testing.T) {
 					c.prepare(s)
 					s.run(0)
 					for i := range 600 {
+						for _, u := range s.units {
+							u.Set(mapping.RoomTemperature, mapping.Number(float64(240+i%19)/10))
+						}
 						for n := 1; isFlooded && n <= min(c.units, 16); n++ {
 							s.submit(n, fmt.Sprint("cooling_setpoint=", 20+i%2))
 						}

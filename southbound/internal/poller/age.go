@@ -18,19 +18,19 @@ const (
 	staleIntervals, earliestStale = 5, 20 * time.Second
 )
 
-// exchangeTimes are how long a unit's latest answered requests took.
-type exchangeTimes struct {
+// recentTimes are how long the latest few exchanges of one kind took.
+type recentTimes struct {
 	latest [9]time.Duration
 	count  int
 }
 
-func (t *exchangeTimes) add(d time.Duration) {
+func (t *recentTimes) add(d time.Duration) {
 	t.latest[t.count%len(t.latest)] = d
 	t.count++
 }
 
 // usual returns the median, which a passing fault does not change.
-func (t *exchangeTimes) usual() time.Duration {
+func (t *recentTimes) usual() time.Duration {
 	sorted, n := t.latest, min(t.count, len(t.latest))
 	slices.Sort(sorted[:n])
 	return sorted[max(n-1, 0)/2]
@@ -40,19 +40,23 @@ func (t *exchangeTimes) usual() time.Duration {
 // healthy bus. That is the configured interval, unless the bus is too large or too slow for it.
 func (p *Poller) usualIntervals() (readings, settings time.Duration) {
 	var round, allSettings time.Duration
+	var readingCount, settingCount int
 	for _, u := range p.units {
 		if u.state == offline {
 			continue
 		}
-		exchange := u.exchangeTimes.usual()
+		request := u.requestTimes.usual()
 		if p.options.Relay != nil {
-			exchange += fairRun
+			request += fairRun
 		}
-		round += time.Duration(len(u.polls.readings)) * exchange
-		allSettings += time.Duration(len(u.polls.settings)) * exchange
+		// Usually only the measurements have changed, so a round has one confirmation for each unit.
+		round += time.Duration(len(u.polls.readings))*request + u.confirmationTimes.usual()
+		allSettings += time.Duration(len(u.polls.settings)) * request
+		readingCount, settingCount = readingCount+len(u.polls.readings), settingCount+len(u.polls.settings)
 	}
 	// On a busy bus, readings and parameters take turns.
-	return max(p.options.PollInterval, 2*round), max(p.options.SettingsInterval, 2*allSettings)
+	allSettings += round / time.Duration(max(readingCount, 1)) * time.Duration(settingCount)
+	return max(p.options.PollInterval, 2*round), max(p.options.SettingsInterval, allSettings)
 }
 
 // checkAges marks the overdue readings, and makes stale points null. It does nothing
@@ -83,12 +87,12 @@ func (p *Poller) checkAges() {
 				read.overdue = hasReached(read, max(overdueIntervals*interval, earliestOverdue))
 				p.schedule.mayHaveOverdue = p.schedule.mayHaveOverdue || read.overdue
 			}
-			if limit := max(staleIntervals*interval, earliestStale); !read.stale && hasReached(read, limit) {
+			if limit := max(staleIntervals*interval, earliestStale); !read.isStale() && hasReached(read, limit) {
 				u.makeStale(read, limit)
 			}
 		}
 	}
-	p.clearValuesStale()
+	p.updateValuesStale()
 }
 
 // hasAgingValues reports whether the poll has been answered, and must be read again and again.
@@ -96,25 +100,32 @@ func (p *poll) hasAgingValues() bool {
 	return !p.failed && !p.readAt.IsZero() && p.cadence != profiles.Once
 }
 
-func (p *poll) isStale() bool { return p.stale }
+func (p *poll) isStale() bool { return p.stale != nil }
 
 // makeStale makes a poll's points null until it is answered again.
 func (u *unit) makeStale(p *poll, limit time.Duration) {
-	f := fault.ValuesStale.New(fault.Duration("limit", limit.Round(time.Second)))
-	p.stale = true
+	p.stale = fault.ValuesStale.New(fault.Duration("limit", limit.Round(time.Second)))
 	u.forgetValues(p)
-	u.device.SetNullReason(p.points, f)
-	// A unit or a whole bus that has stopped answering gets its own fault.
-	silentSince := u.poller.silentSince
-	isBusSilent := !silentSince.IsZero() && time.Since(silentSince) > u.poller.options.Timing.Timeout
-	if u.state.isOnline() && !u.isFailing() && !isBusSilent {
-		u.poller.bus.Faults.Raise(f)
-	}
+	u.device.SetNullReason(p.points, p.stale)
 }
 
-func (p *Poller) clearValuesStale() {
-	hasStale := func(u *unit) bool { return u.state.isOnline() && u.polls.first((*poll).isStale) != nil }
-	if !slices.ContainsFunc(p.units, hasStale) {
-		p.bus.Faults.Clear(fault.ValuesStale)
+// updateValuesStale raises the bus's fault while a unit that answers has stale points. A unit
+// or a whole bus that has stopped answering gets its own fault.
+func (p *Poller) updateValuesStale() {
+	var reason *fault.Fault
+	for _, u := range p.units {
+		if read := u.polls.first((*poll).isStale); read != nil && u.state.isOnline() && !u.isFailing() {
+			reason = read.stale
+		}
 	}
+	isBusSilent := !p.silentSince.IsZero() && time.Since(p.silentSince) > p.options.Timing.Timeout
+	switch {
+	case reason != nil && !isBusSilent:
+		p.bus.Faults.Raise(reason)
+	case p.bus.Faults.Has(fault.ValuesStale):
+		p.bus.Faults.Clear(fault.ValuesStale)
+	default:
+		return
+	}
+	p.publishBusFaults()
 }

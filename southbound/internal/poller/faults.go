@@ -24,6 +24,9 @@ var outageFaults = []*fault.Kind{
 	fault.DialectNotSure, fault.NoProfileFits, fault.OtherScale,
 }
 
+// busFaults are the faults that the poller finds in the bus as a whole. They end when the port is lost.
+var busFaults = []*fault.Kind{fault.OtherMaster, fault.OtherClient, fault.NoUnitAnswers, fault.ValuesStale}
+
 // pollFaults are the faults of single commands. They end when the unit goes offline.
 var pollFaults = []*fault.Kind{
 	fault.CommandUnanswered, fault.PointsMissing, fault.FirmwareDiffers, fault.NearFit, fault.TunnelWrongPassword, fault.TunnelRefused,
@@ -101,7 +104,7 @@ func (p *Poller) clearNoUnitAnswers() {
 func (p *Poller) publishBusFaults() {
 	var texts []string
 	for _, active := range p.bus.Faults.Active() {
-		if kind := active.Fault.Kind(); kind == fault.OtherMaster || kind == fault.OtherClient || kind == fault.NoUnitAnswers {
+		if slices.Contains(busFaults, active.Fault.Kind()) {
 			texts = append(texts, active.Fault.CauseAndAdvice())
 		}
 	}

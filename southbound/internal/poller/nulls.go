@@ -34,12 +34,13 @@ func (u *unit) explainNulls(p *poll) {
 		u.device.ExplainNulls(p.points, nil)
 		return
 	}
+	// If another poll of a point has no values, its fault stays the reason.
 	explained := slices.Clone(p.points)
+	for _, other := range u.polls.all((*poll).hasNoValues) {
+		explained = slices.DeleteFunc(explained, func(point mapping.PointName) bool { return slices.Contains(other.points, point) })
+	}
 	for _, point := range p.nulls {
-		switch holders := u.polls.allFor(point); {
-		case slices.ContainsFunc(holders, func(other *poll) bool { return other.failed || other.stale }):
-			explained = slices.DeleteFunc(explained, func(name mapping.PointName) bool { return name == point }) // that poll's fault is the reason
-		case reasons[point] == nil && len(holders) > 1:
+		if slices.Contains(explained, point) && reasons[point] == nil && len(u.polls.allFor(point)) > 1 {
 			reasons[point] = fault.NullRepliesDisagree.New(fault.String("point", point))
 		}
 	}
@@ -54,7 +55,7 @@ func (u *unit) explainNulls(p *poll) {
 // explainAllNulls is explainNulls for a unit that has just come online.
 func (u *unit) explainAllNulls() {
 	for _, p := range u.polls.readings {
-		if !p.failed && !p.stale && len(p.nulls) > 0 {
+		if !p.hasNoValues() && len(p.nulls) > 0 {
 			u.explainNulls(p)
 		}
 	}

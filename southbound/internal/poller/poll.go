@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"acgate/mapping"
+	"acgate/mapping/fault"
 	"acgate/mapping/profiles"
 	"acgate/southbound/control"
 )
@@ -52,8 +53,8 @@ type poll struct {
 	readAt time.Time
 	nulls  []mapping.PointName
 
-	overdue bool // that reply is so old that the poll goes ahead of others
-	stale   bool // that reply is so old that its points are null
+	overdue bool         // that reply is so old that the poll goes ahead of others
+	stale   *fault.Fault // nil unless that reply is so old that its points are null
 
 	outdatedAt time.Time // when another master last wrote something that may have changed the reply
 }
@@ -65,6 +66,9 @@ func (p *poll) cid2() string {
 }
 
 func isPending(p *poll) bool { return p.pending }
+
+// hasNoValues reports whether the poll's points have been made null.
+func (p *poll) hasNoValues() bool { return p.failed || p.isStale() }
 
 // hasUnconfirmedMismatch reports whether the last reply did not fit, possibly by accident.
 func (p *poll) hasUnconfirmedMismatch() bool {

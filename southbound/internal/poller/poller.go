@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"acgate/mapping"
-	"acgate/mapping/fault"
 	"acgate/mapping/moment"
 	"acgate/mapping/profiles"
 	"acgate/southbound/control"
@@ -194,7 +193,7 @@ func (p *Poller) nextDue() time.Time {
 
 // Lost takes all units offline, without a log line for each.
 func (p *Poller) Lost(cause error) {
-	p.bus.Faults.Forget(fault.OtherMaster, fault.OtherClient, fault.NoUnitAnswers)
+	p.bus.Faults.Forget(busFaults...)
 	p.restartUnits(cause, cause.Error())
 }
 

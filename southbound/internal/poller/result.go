@@ -53,7 +53,7 @@ func (u *unit) accept(p *poll, report profiles.Report) error {
 		p.pending = true
 		return errDialectInDoubt
 	}
-	hadFailed, wasStale := p.failed, p.stale
+	hadFailed, hadNoValues := p.failed, p.hasNoValues()
 	p.failures, p.backoff, p.failed, p.mismatches, p.cause, p.readAt = 0, 0, false, 0, nil, time.Now()
 	u.reschedule(p)
 	if hadFailed {
@@ -64,7 +64,7 @@ func (u *unit) accept(p *poll, report profiles.Report) error {
 		u.verification.renew()
 	}
 	readings := u.crossCheck(p, report.Readings)
-	nullsChanged := p.noteNulls(readings) || hadFailed || wasStale
+	nullsChanged := p.noteNulls(readings) || hadNoValues
 	if !u.state.isOnline() {
 		u.joining.heldBack = append(u.joining.heldBack, readings...)
 		return nil
@@ -105,7 +105,7 @@ func (u *unit) crossCheck(p *poll, readings []mapping.Reading) []mapping.Reading
 
 // reschedule sets when a poll is next read, after it was answered or given up.
 func (u *unit) reschedule(p *poll) {
-	p.tried, p.pending, p.overdue, p.stale, p.due = true, false, false, false, time.Time{}
+	p.tried, p.pending, p.overdue, p.stale, p.due = true, false, false, nil, time.Time{}
 	interval := u.poller.options.SettingsInterval
 	switch {
 	case p.backoff > 0:

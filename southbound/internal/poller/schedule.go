@@ -1,6 +1,7 @@
 package poller
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -63,7 +64,8 @@ func (s *schedule) next(now time.Time) job {
 	return overdue
 }
 
-// overdueReading returns the oldest overdue reading that can be made now.
+// overdueReading returns the oldest overdue reading that can be made now. Like
+// nextReading, it serves the units that answer before those that have missed.
 func (s *schedule) overdueReading(now time.Time) job {
 	if !s.mayHaveOverdue {
 		return nil
@@ -77,7 +79,8 @@ func (s *schedule) overdueReading(now time.Time) job {
 				continue
 			}
 			s.mayHaveOverdue = true
-			if u.isReady(now) && (oldest == nil || p.readAt.Before(oldest.readAt)) {
+			isFirst := oldest == nil || cmp.Or(u.misses()-owner.misses(), p.readAt.Compare(oldest.readAt)) < 0
+			if isFirst && u.isReady(now) {
 				owner, oldest = u, p
 			}
 		}
@@ -86,12 +89,9 @@ func (s *schedule) overdueReading(now time.Time) job {
 	case oldest == nil:
 		return nil
 	case !owner.isSettled():
-		return s.reading(owner)
+		return owner.readNext
 	default:
-		return func() error {
-			s.afterReading = true
-			return owner.run(oldest)
-		}
+		return func() error { return owner.run(oldest) }
 	}
 }
 

@@ -42,7 +42,8 @@ type unit struct {
 	stability      stability
 	reportedGap    time.Duration // the gap that its fault names, or 0
 	outageLogged   bool          // its return must then be logged too
-	exchangeTimes  exchangeTimes
+
+	requestTimes, confirmationTimes recentTimes // of those that succeeded
 
 	// What shows that the profile is right, which writes depend on.
 	replies      map[profiles.Query]profiles.Reply // the latest to each read, since it began to join
@@ -90,7 +91,7 @@ func (u *unit) ask(r ydt1363.Request) (string, error) {
 	start := time.Now()
 	reply, err := u.poller.exchange(r)
 	if err == nil {
-		u.exchangeTimes.add(time.Since(start))
+		u.requestTimes.add(time.Since(start))
 	}
 	isSameUnit := func() bool { return u.replyVersion != nil && *u.replyVersion == reply.Version }
 	if errors.Is(err, ydt1363.BadVersion) && isSameUnit() {

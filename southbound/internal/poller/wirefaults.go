@@ -43,7 +43,12 @@ func confirmedExchange(master *ydt1363.Master, exchange func(ydt1363.Request) (y
 func (u *unit) confirmReply(p *poll) error {
 	r := ydt1363.Request{Version: u.header.version, Address: u.device.Address, CID1: u.header.cid1, ReplyChars: p.read.MaxChars}
 	defer u.poller.updateOtherClient()
-	return u.poller.master.ConfirmReply(r)
+	start := time.Now()
+	err := u.poller.master.ConfirmReply(r)
+	if err == nil {
+		u.confirmationTimes.add(time.Since(start))
+	}
+	return err
 }
 
 // updateOtherClient raises or clears the fault when the master's finding has changed.
