@@ -132,7 +132,7 @@ func (l *line) explainUnconfirmed(named byte, r *Result) error {
 	doubt := Doubt{named, "a reply named this address, but it does not answer when asked alone; " +
 		"a unit may be slower than --timeout, or give the wrong address"}
 	if asked := l.askedBefore[named]; asked != named && asked != 0 {
-		sent, err := l.askWith(asked, l.commandOf[named])
+		sent, err := l.askWith(asked, l.kindOf[named])
 		if err == nil {
 			err = l.listen(sent.Add(l.timeout+l.adapterDelay()), func() bool { return l.answered(named) })
 		}

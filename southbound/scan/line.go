@@ -15,8 +15,8 @@ import (
 )
 
 const (
-	// anyVersion is the VER of a probe. Units answer 4FH and 50H whatever it is.
-	anyVersion = 0x21
+	// usualVersion is the VER of the first probes. Most units answer 4FH and 50H whatever it is.
+	usualVersion = 0x21
 	// analogValues is the probe for firmware that ignores 4FH. A refusal is an answer too.
 	analogValues = 0x42
 	longestReply = ydt1363.Overhead + ydt1363.LongestInfo
@@ -28,6 +28,18 @@ type lineActivity struct {
 	garbage        int // bytes
 	endlessGarbage bool
 	validReplies   bool
+}
+
+// A probeKind is a request that only asks whether a unit is there.
+type probeKind struct{ version, command byte }
+
+var (
+	usualProbe  = probeKind{usualVersion, ydt1363.GetVersion}
+	analogProbe = probeKind{usualVersion, analogValues}
+)
+
+func (k probeKind) frame(address, cid1 byte) []byte {
+	return ydt1363.Frame{Version: k.version, Address: address, CID1: cid1, CID2: k.command}.Append(nil)
 }
 
 // probeTimes are when an address was probed: the ends of its first and last requests.
@@ -59,8 +71,9 @@ type line struct {
 	askedBefore map[byte]byte      // the address that had been asked last when each address first replied
 	strangers   map[byte]error     // what is wrong with the valid replies that cannot be a unit's
 
-	command   byte          // the probe that is being tried
-	commandOf map[byte]byte // the probe that each address answered
+	kind         probeKind          // the probe that is being tried
+	kindOf       map[byte]probeKind // the probe that each address answered
+	versionsSent [256]bool
 
 	cid1s  []byte        // the device codes that the loaded profiles use
 	cid1   byte          // the one that is being tried
@@ -73,7 +86,7 @@ func newLine(port link.Port, settings link.Settings, o Options) *line {
 		tap: link.Tap{Log: o.Log}, progress: o.Progress, onFirstGarbage: o.warnOfHeartbeat,
 		asked: map[byte]probeTimes{}, answers: map[byte]time.Time{},
 		cid1s: o.Catalog.CID1s(), cid1Of: map[byte]byte{},
-		unanswered: map[byte]int{}, askedBefore: map[byte]byte{}, strangers: map[byte]error{}, commandOf: map[byte]byte{},
+		unanswered: map[byte]int{}, askedBefore: map[byte]byte{}, strangers: map[byte]error{}, kindOf: map[byte]probeKind{},
 	}
 	if o.Gap != nil {
 		l.gap = *o.Gap
@@ -130,22 +143,18 @@ func (l *line) read(deadline time.Time, take func(byte)) (bool, error) {
 	return n > 0, err
 }
 
-func probeFrame(address, cid1, cid2 byte) []byte {
-	return ydt1363.Frame{Version: anyVersion, Address: address, CID1: cid1, CID2: cid2}.Append(nil)
-}
-
 // ask sends an address a probe, and returns when the request ends.
 func (l *line) ask(address byte) (time.Time, error) {
-	return l.askWith(address, cmp.Or(l.commandOf[address], l.command))
+	return l.askWith(address, cmp.Or(l.kindOf[address], l.kind))
 }
 
-func (l *line) askWith(address, command byte) (time.Time, error) {
+func (l *line) askWith(address byte, kind probeKind) (time.Time, error) {
 	if l.gap > 0 {
 		if err := l.listen(moment.Latest(l.lastByte, l.lastSent).Add(l.gap), nil); err != nil {
 			return time.Time{}, err
 		}
 	}
-	sent, err := l.send(probeFrame(address, cmp.Or(l.cid1Of[address], l.cid1), command))
+	sent, err := l.send(kind.frame(address, cmp.Or(l.cid1Of[address], l.cid1)))
 	l.lastSent, l.lastAsked = sent, address
 	l.unanswered[address]++
 	times, known := l.asked[address]
@@ -229,8 +238,8 @@ func (l *line) takeReply(f ydt1363.Frame, began time.Time) {
 	case f.Address < ydt1363.FirstAddress || f.Address > ydt1363.LastAddress:
 		l.strangers[f.Address] = ydt1363.WrongSender(f, f.CID1)
 	default:
-		if _, known := l.commandOf[f.Address]; !known {
-			l.commandOf[f.Address], l.askedBefore[f.Address] = l.command, l.lastAsked
+		if _, known := l.kindOf[f.Address]; !known {
+			l.kindOf[f.Address], l.askedBefore[f.Address] = l.kind, l.lastAsked
 		}
 		l.answers[f.Address], l.cid1Of[f.Address] = began, f.CID1
 	}
@@ -238,5 +247,5 @@ func (l *line) takeReply(f ydt1363.Frame, began time.Time) {
 
 func (l *line) isEcho(f ydt1363.Frame, piece []byte) bool {
 	ours := f.CID2 == ydt1363.GetVersion || f.CID2 == ydt1363.GetAddress || f.CID2 == analogValues
-	return ours && bytes.HasPrefix(probeFrame(f.Address, f.CID1, f.CID2), piece)
+	return ours && l.versionsSent[f.Version] && bytes.HasPrefix(probeKind{f.Version, f.CID2}.frame(f.Address, f.CID1), piece)
 }

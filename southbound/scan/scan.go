@@ -9,6 +9,8 @@
 //
 // Some firmware ignores 4FH, so silent addresses are asked 42H too. That doubles the
 // time, so it is done for the first few, and for the rest only if nothing else is found.
+// Some firmware ignores a frame with another VER than its own. Each VER takes a sweep, so
+// the others are tried only if nothing answers, or if the scan is thorough.
 package scan
 
 import (
@@ -27,8 +29,8 @@ import (
 // UsualBauds returns the rates that the documents name, likeliest first.
 func UsualBauds() []int { return []int{9600, 19200, 4800, 2400, 1200} }
 
-// previewAddresses is how many addresses are tried at each rate, to pick the next
-// to sweep. Most units keep a low one.
+// previewAddresses is how many addresses are tried at a rate or with a VER, to see
+// whether it is worth a sweep. Most units keep a low one.
 const previewAddresses = 8
 
 // fallbackAddresses is how many addresses are always asked 42H if they ignore 4FH.
@@ -123,12 +125,20 @@ func Run(ctx context.Context, o Options) (Result, error) {
 			return Result{}, nothingFound(o, emptyResults)
 		}
 	}
-	if len(emptyResults) > 0 && emptyResults[0].activity.kind() <= echo && len(o.notAsked42H()) > 0 {
-		result, err := o.atBaud(ctx, o.Bauds[0], o.searchWith42H)
+	for i, empty := range emptyResults {
+		if empty.activity.kind() > echo || o.Thorough { // a thorough search has sent every probe
+			continue
+		}
+		result, err := o.atBaud(ctx, empty.Line.Baud, o.searchAgain)
 		if err != nil || result.found() {
 			return result, err
 		}
-		emptyResults[0] = result
+		if result.activity.kind() > empty.activity.kind() {
+			emptyResults[i] = result
+		}
+		if result.activity.kind() == validReplies {
+			break
+		}
 	}
 	return Result{}, nothingFound(o, emptyResults)
 }
@@ -141,11 +151,52 @@ func (o Options) notAsked42H() []byte {
 	return o.Addresses[min(len(o.Addresses), fallbackAddresses):]
 }
 
-func (o Options) searchWith42H(l *line, r *Result) error {
-	if err := o.findAddresses(l, r, analogValues, o.notAsked42H()); err != nil {
+// searchAgain sends the probes that a search leaves out to save time. Only at the first
+// rate do all addresses get them, since that would take many minutes at the low rates.
+func (o Options) searchAgain(l *line, r *Result) (err error) {
+	count := previewAddresses
+	if l.baud == o.Bauds[0] && !o.Single {
+		count = len(o.Addresses)
+		err = o.findAddresses(l, r, analogProbe, o.notAsked42H())
+	}
+	if err == nil && !l.activity.validReplies {
+		err = o.tryOtherVersions(l, r, count)
+	}
+	if err != nil {
 		return err
 	}
 	return l.identify(o.Catalog, r)
+}
+
+// tryOtherVersions probes the first few silent addresses with each other VER that a
+// profile lists. If a unit answers, the remaining addresses get its VER too.
+func (o Options) tryOtherVersions(l *line, r *Result, count int) error {
+	tried := []byte{usualVersion}
+	for _, profile := range o.Catalog.All() {
+		for _, version := range profile.Versions() {
+			if slices.Contains(tried, version) {
+				continue
+			}
+			tried = append(tried, version)
+			kind, silent, heard := probeKind{version, ydt1363.GetVersion}, l.silent(o.Addresses, r), len(l.answers)
+			first := silent[:min(count, len(silent))]
+			err := o.findAddresses(l, r, kind, first)
+			if err == nil && len(l.answers) > heard {
+				err = o.findAddresses(l, r, kind, silent[len(first):])
+			}
+			if err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// silent returns those of the addresses from which nothing has been heard.
+func (l *line) silent(addresses []byte, r *Result) []byte {
+	return slices.DeleteFunc(slices.Clone(addresses), func(a byte) bool {
+		return l.answered(a) || l.strangers[a] != nil || slices.ContainsFunc(r.Doubts, func(d Doubt) bool { return d.Address == a })
+	})
 }
 
 // promoteLikeliest tries a few addresses at each rate, and moves to the front the first
@@ -214,15 +265,19 @@ func (o Options) explore(l *line, r *Result) (err error) {
 	if err != nil || r.Board != nil {
 		return err
 	}
-	if err := o.findAddresses(l, r, ydt1363.GetVersion, o.Addresses); err != nil || o.Single {
+	if err := o.findAddresses(l, r, usualProbe, o.Addresses); err != nil || o.Single {
 		return err
 	}
-	silent := slices.DeleteFunc(slices.Clone(o.Addresses[:len(o.Addresses)-len(o.notAsked42H())]), func(a byte) bool {
-		return l.answered(a) || l.strangers[a] != nil || slices.ContainsFunc(r.Doubts, func(d Doubt) bool { return d.Address == a })
-	})
 	// On a line that gives only garbage, as at the wrong rate, another sweep would only take time.
 	if l.activity.validReplies || len(r.Doubts) == 0 {
-		err = o.findAddresses(l, r, analogValues, silent)
+		err = o.findAddresses(l, r, analogProbe, l.silent(o.Addresses[:len(o.Addresses)-len(o.notAsked42H())], r))
+		switch {
+		case err != nil:
+		case o.Thorough:
+			err = o.tryOtherVersions(l, r, len(o.Addresses))
+		case !l.activity.validReplies && l.baud == o.Bauds[0]:
+			err = o.tryOtherVersions(l, r, previewAddresses)
+		}
 	}
 	if err != nil || l.activity.validReplies {
 		return err
@@ -230,9 +285,9 @@ func (o Options) explore(l *line, r *Result) (err error) {
 	return l.askAddressZero()
 }
 
-// findAddresses probes some addresses with one command, and with each device code.
-func (o Options) findAddresses(l *line, r *Result, command byte, addresses []byte) (err error) {
-	l.command, addresses = command, slices.Clone(addresses)
+// findAddresses sends some addresses one kind of probe, with each device code.
+func (o Options) findAddresses(l *line, r *Result, kind probeKind, addresses []byte) (err error) {
+	l.kind, l.versionsSent[kind.version], addresses = kind, true, slices.Clone(addresses)
 	for i, cid1 := range l.cid1s {
 		l.cid1 = cid1
 		if i > 0 {

@@ -304,7 +304,7 @@ func TestThoroughScanNeverCollides(t *testing.T) {
 				s.Errorf("%q collided", e.Request)
 			}
 		})
-		s.finds(scattered, 5*time.Minute)
+		s.finds(scattered, 12*time.Minute)
 	})
 }
 

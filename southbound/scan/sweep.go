@@ -1,6 +1,7 @@
 package scan
 
 import (
+	"fmt"
 	"slices"
 	"time"
 
@@ -13,6 +14,8 @@ const (
 	// maxGarbageRechecks is how many addresses are asked again on a line that has given
 	// nothing but garbage, as at the wrong rate.
 	maxGarbageRechecks = 32
+	// minNoiseSlots is how many probes it takes to learn a line's usual noise.
+	minNoiseSlots = 16
 )
 
 // A slot is one probe, and the time up to the next.
@@ -33,8 +36,10 @@ func (l *line) sweep(addresses []byte, thorough bool) (garbled []byte, err error
 	}
 	var postponed []byte
 	stage := Sweeping
-	if l.command == analogValues {
+	if l.kind == analogProbe {
 		stage = Retrying
+	} else if l.kind != usualProbe {
+		stage = Stage(fmt.Sprintf("sweeping with VER %02XH", l.kind.version))
 	}
 	for _, burstLength := range bursts {
 		if len(addresses) == 0 {
@@ -72,7 +77,7 @@ func (l *line) pass(stage Stage, addresses []byte, burstLength int) (again []byt
 	}
 	l.report(stage, done, done)
 
-	if stage != Rechecking {
+	if stage != Rechecking && done >= minNoiseSlots {
 		l.usualNoise = usualNoise(slices.Concat(bursts...))
 	}
 	for _, slots := range bursts {
@@ -102,10 +107,7 @@ func (l *line) probe(address byte, burst []byte, last bool) (slot, error) {
 // usualNoise returns the few bytes of noise that follow most requests, as when a line
 // without bias floats while the transmitter turns off.
 func usualNoise(slots []slot) int {
-	const minSlots, maxNoise = 16, 4
-	if len(slots) < minSlots {
-		return 0
-	}
+	const maxNoise = 4
 	counts := make([]int, len(slots))
 	for i, s := range slots {
 		counts[i] = s.garbage
@@ -134,7 +136,7 @@ func (l *line) toRecheck(slots []slot) (addresses []byte) {
 
 // askAddressZero finds a unit whose address has never been set.
 func (l *line) askAddressZero() error {
-	l.cid1, l.command = l.cid1s[0], ydt1363.GetVersion
+	l.cid1, l.kind = l.cid1s[0], usualProbe
 	_, err := l.probe(0, []byte{0}, true)
 	return err
 }
@@ -145,7 +147,7 @@ func (l *line) askLoneUnit() error {
 	anyAnswered := func() bool { return l.activity.validReplies }
 	for try := 0; try < tries && !anyAnswered(); try++ {
 		l.report(Sweeping, try, tries)
-		sent, err := l.send(probeFrame(ydt1363.FirstAddress, l.cid1, ydt1363.GetAddress))
+		sent, err := l.send(probeKind{l.kind.version, ydt1363.GetAddress}.frame(ydt1363.FirstAddress, l.cid1))
 		if err != nil {
 			return err
 		}
