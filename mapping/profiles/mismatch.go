@@ -98,10 +98,24 @@ func (c *Catalog) Nearest(e Evidence) (nearest *Profile) {
 	var best []int
 	for _, p := range c.candidates(e) {
 		a := p.assess(e)
-		rank := []int{a.exact + a.loose - len(a.refused), -int(p.versionMatch(e.Version)), a.score()}
+		rank := []int{a.exact + a.loose + a.nearMisses(e) - len(a.refused), -int(p.versionMatch(e.Version)), a.score()}
 		if a.fitting()+len(a.mismatched) > 0 && (nearest == nil || slices.Compare(rank, best) > 0) {
 			nearest, best = p, rank
 		}
 	}
 	return nearest
+}
+
+// nearMisses counts the replies that do not fit, but are at most two bytes longer or shorter
+// than documented, as with a DATAFLAG or a short tail. That an override reads a reply would
+// prove less, since a tail fits almost any long reply of another dialect.
+func (a assessment) nearMisses(e Evidence) (n int) {
+	const most = 4 // characters
+	for _, r := range a.mismatched {
+		length := len(e.Replies[r.Query].Info)
+		if length > 0 && r.length()-most <= length && length <= r.length()+most {
+			n++
+		}
+	}
+	return n
 }
