@@ -19,6 +19,8 @@ type Identity struct {
 	Nearest *profiles.Profile
 	// Mismatches are the replies that do not fit the near or the nearest profile.
 	Mismatches []mapping.ReplyMismatch
+	// Evidence holds the replies that recognition needed.
+	Evidence profiles.Evidence
 }
 
 // Identify recognises the unit at an address, with reads alone.
@@ -29,7 +31,7 @@ func Identify(master *ydt1363.Master, catalog *profiles.Catalog, address byte) (
 // IdentifyWithCID1 is [Identify] for a unit that probably has this device code.
 func IdentifyWithCID1(master *ydt1363.Master, catalog *profiles.Catalog, address, cid1 byte) (Identity, error) {
 	found, err := poller.Identify(master, catalog, address, cid1)
-	identity := Identity{Version: found.Version, CID1: found.CID1, Verdict: found.Verdict}
+	identity := Identity{Version: found.Version, CID1: found.CID1, Verdict: found.Verdict, Evidence: found.Evidence}
 	if err != nil || found.Profile != nil || len(found.Candidates) > 0 {
 		return identity, err
 	}

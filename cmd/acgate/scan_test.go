@@ -154,6 +154,52 @@ func TestGapThatScanPrintsCuresADeafUnit(t *testing.T) {
 	}
 }
 
+func TestScanNamesAReplyThatDoesNotFit(t *testing.T) {
+	t.Parallel()
+	for fault, want := range map[string][]string{
+		"leading_byte,command=44H":             {"profile: hf3,", "the reply to 44H does not fit: its 66 characters are not laid out like the 64 expected"},
+		"refuse,command=42H":                   {"profile: auto,", "it nearly fits hf3", "it refuses or does not answer 42H"},
+		"leading_byte,command=42H,command=43H": {"profile: auto,", "the nearest is hf3;", "the reply to 42H does not fit", "the reply to 43H does not fit"},
+	} {
+		t.Run(fault, func(t *testing.T) {
+			t.Parallel()
+			_, port := startSimulate(t, "hf3:1", "--fault", fault)
+			result := mustScan(t, port, "--addresses", "1", "--timeout", "1s")
+			wantText(t, result.Stdout, want...)
+			wantText(t, result.Stderr, want[1:]...)
+		})
+	}
+}
+
+func TestReadShowsTheCuresOfTwoReplies(t *testing.T) {
+	t.Parallel()
+	_, port := startSimulate(t, "hf3:1", "--fault", "leading_byte,command=42H,command=43H")
+	result := rig.Run(t, "read", port, "--address", "1", "--timeout", "1s")
+	wantText(t, result.Stderr, "the nearest profile is hf3,", "{command: 42H, dataflag: true}", "{command: 43H, dataflag: true}")
+}
+
+func TestReadSaysWhatItHeard(t *testing.T) {
+	t.Parallel()
+	for _, c := range []struct {
+		fault  string
+		status int
+		want   []string
+	}{
+		{"wrong_baud", exitFailed, []string{"a few bytes of garbage", "baud and parity"}},
+		{"wrong_address", exitFailed, []string{"another address, 2", "use that address"}},
+		{"silent,command=4FH", 0, []string{"Profile hf3,", "°C"}},
+	} {
+		t.Run(c.fault, func(t *testing.T) {
+			t.Parallel()
+			_, port := startSimulate(t, "hf3:1", "--fault", c.fault)
+			result := rig.Run(t, "read", port, "--address", "1", "--timeout", "1s")
+			for _, want := range c.want {
+				wantOutcome(t, result, c.status, want)
+			}
+		})
+	}
+}
+
 func TestEveryCommandSaysWhatItHeard(t *testing.T) {
 	t.Parallel()
 	for fault, want := range map[string]string{"address_zero": "from address 0", "other_equipment": "CID1 46H", "damaged_requests": "RTN 02H"} {

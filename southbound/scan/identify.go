@@ -17,6 +17,9 @@ import (
 // longestTimeout is the most that a bus's timeout may be.
 const longestTimeout = 10 * time.Second
 
+// firstVendorCommand is the first CID2 that the standard leaves to vendors.
+const firstVendorCommand = 0x80
+
 // identify recognises the unit at each address that answered. An address at which
 // that fails is listed as a doubt.
 func (l *line) identify(catalog *profiles.Catalog, r *Result) error {
@@ -179,27 +182,66 @@ func (l *line) confirm(address byte) (delay time.Duration, ok bool, err error) {
 
 func (u *Unit) recognise(master *ydt1363.Master, catalog *profiles.Catalog, timeLongReply bool) error {
 	identity, err := southbound.IdentifyWithCID1(master, catalog, u.Address, u.CID1)
-	u.Version, u.CID1, u.Candidates, u.Mismatches = identity.Version, identity.CID1, identity.Candidates, identity.Mismatches
+	u.Version, u.CID1, u.Candidates = identity.Version, identity.CID1, identity.Candidates
 	if profile := cmp.Or(identity.Profile, identity.Near); profile != nil && timeLongReply {
 		u.askLongest(master, profile)
 	}
 	switch {
 	case err != nil:
 		return errors.Unwrap(err) // without the address
+	case identity.Profile != nil:
+		u.Profile, u.Tunnel = identity.Profile.Name, identity.Profile.Tunnel
+		u.Nameplate = u.readNameplate(master, identity.Profile)
 	case identity.Near != nil:
 		u.Near = identity.Near.Name
-		return nil
-	case identity.Profile == nil && master.Misses(u.Address) > 0:
+	case master.Misses(u.Address) > 0:
 		return ydt1363.ErrSilent // it stopped answering, so its dialect is not known to be a new one
 	case identity.Nearest != nil:
 		u.Nearest = identity.Nearest.Name
-		return nil
-	case identity.Profile == nil:
+	default:
 		return nil
 	}
-	u.Profile, u.Tunnel = identity.Profile.Name, identity.Profile.Tunnel
-	u.Nameplate = u.readNameplate(master, identity.Profile)
+	profile := cmp.Or(identity.Profile, identity.Near, identity.Nearest)
+	if err := u.askReadings(master, profile, identity.Evidence); err != nil {
+		return err
+	}
+	u.compare(profile, identity.Evidence)
 	return nil
+}
+
+// askReadings adds to the evidence the reads of every polling round that recognition did not need.
+func (u *Unit) askReadings(master *ydt1363.Master, profile *profiles.Profile, e profiles.Evidence) error {
+	const tries = 3
+	for _, read := range profile.Reads {
+		_, asked := e.Replies[read.Query]
+		// A vendor's command may be a write in another dialect.
+		mayBeWrite := u.Nearest != "" && read.Query.CID2 >= firstVendorCommand
+		if asked || read.Cadence != profiles.Readings || mayBeWrite {
+			continue
+		}
+		// A unit may be busy, and a reply may be lost, so only RTN 04 is believed at once.
+		for range tries {
+			reply, err := u.ask(master, read)
+			if errors.Is(err, link.ErrLost) {
+				return err
+			}
+			e.Replies[read.Query] = profiles.Reply{Info: reply.Info, Refused: err != nil}
+			if err == nil || errors.Is(err, ydt1363.UnknownCommand) {
+				break
+			}
+		}
+	}
+	return nil
+}
+
+// compare notes how the unit's replies depart from a profile.
+func (u *Unit) compare(profile *profiles.Profile, e profiles.Evidence) {
+	u.Mismatches = profile.Mismatches(e)
+	for _, read := range profile.Reads {
+		if e.Replies[read.Query].Refused && read.Cadence != profiles.Once {
+			u.Unanswered = append(u.Unanswered, read.Query.String())
+		}
+	}
 }
 
 // readNameplate returns nothing if the unit gives none. That is no error, because the

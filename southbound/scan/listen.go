@@ -114,10 +114,13 @@ func overheardUnit(f monitor.Finding, catalog *profiles.Catalog) Unit {
 	switch nearest := catalog.Nearest(e); {
 	case verdict.Profile != nil:
 		u.Profile, u.Nameplate = verdict.Profile.Name, overheardNameplate(verdict.Profile, e)
+		u.compare(verdict.Profile, e)
 	case verdict.Near != nil:
-		u.Near, u.Mismatches = verdict.Near.Name, verdict.Near.Mismatches(e)
+		u.Near = verdict.Near.Name
+		u.compare(verdict.Near, e)
 	case len(u.Candidates) == 0 && nearest != nil:
-		u.Nearest, u.Mismatches = nearest.Name, nearest.Mismatches(e)
+		u.Nearest = nearest.Name
+		u.compare(nearest, e)
 	}
 	return u
 }

@@ -100,3 +100,14 @@ func TestAScanThatMeetsAnotherMasterOffersToListen(t *testing.T) {
 		}
 	})
 }
+
+func TestListenNamesAReplyThatDoesNotFit(t *testing.T) {
+	besideMaster(t, 9600, 2*time.Second, []mapping.ProfileName{"hf3"}, func(t *testing.T, bus *simulator.Bus, o Options) {
+		bus.Inject(simulator.Injection{Fault: simulator.LeadingByte, Commands: []byte{0x44}})
+		r, err := Listen(t.Context(), o, time.Minute)
+		testkit.Must(t, err)
+		if u := r.Units[0]; u.Profile != "hf3" || len(u.Mismatches) != 1 || u.Mismatches[0].Command != "44H" {
+			t.Errorf("got %+v", u)
+		}
+	})
+}

@@ -80,7 +80,8 @@ type Unit struct {
 	Candidates []mapping.ProfileName // if it is not
 	// Near fits but for one command, and Nearest is the closest profile if none does.
 	Near, Nearest mapping.ProfileName
-	Mismatches    []mapping.ReplyMismatch // of either
+	Mismatches    []mapping.ReplyMismatch // of whichever of the three profiles is set
+	Unanswered    []string                // that profile's reads that the unit refuses or ignores, such as "42H"
 	Tunnel        bool                    // the dialect can reach a Daikin board's own commands
 	Nameplate     mapping.Nameplate
 	Delay         time.Duration // before its reply begins

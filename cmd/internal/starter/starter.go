@@ -150,32 +150,37 @@ func (c *Config) deviceEntry(u scan.Unit, id byte) string {
 	return entry + "}"
 }
 
-// DescribeUnit returns a unit's nameplate or why its dialect is unknown, and its
-// delay if it is slow.
+// DescribeUnit returns a unit's nameplate or why its dialect is unknown, the replies
+// that do not fit, and its delay if it is slow.
 func DescribeUnit(u scan.Unit) string {
 	const slow = 200 * time.Millisecond
-	note := strings.Join(strings.Fields(u.Nameplate.Vendor+" "+u.Nameplate.Model+" "+u.Nameplate.Firmware), " ")
-	switch {
+	var notes []string
+	add := func(format string, args ...any) { notes = append(notes, fmt.Sprintf(format, args...)) }
+	switch plate := strings.Fields(u.Nameplate.Vendor + " " + u.Nameplate.Model + " " + u.Nameplate.Firmware); {
 	case len(u.Candidates) > 0:
-		note = fmt.Sprintf("not sure of the dialect (VER %02XH); its replies fit %v, so set profile by hand", u.Version, u.Candidates)
+		add("not sure of the dialect (VER %02XH); its replies fit %v, so set profile by hand", u.Version, u.Candidates)
 	case u.Near != "":
-		note = fmt.Sprintf("it nearly fits %s%s; it takes no writes until you set that profile", u.Near, describeMismatches(u))
+		add("it nearly fits %s, and takes no writes until you set that profile", u.Near)
 	case u.Nearest != "":
-		note = fmt.Sprintf("no profile fits its replies (VER %02XH); the nearest is %s%s; 'acgate read' shows more", u.Version, u.Nearest, describeMismatches(u))
+		add("no profile fits its replies (VER %02XH); the nearest is %s", u.Version, u.Nearest)
 	case u.Profile == "":
-		note = fmt.Sprintf("no profile fits its replies (VER %02XH); it needs one of its own", u.Version)
+		add("no profile fits its replies (VER %02XH); it needs one of its own", u.Version)
+	case len(plate) > 0:
+		add("%s", strings.Join(plate, " "))
+	}
+	for _, m := range u.Mismatches {
+		add("the reply to %s does not fit: %s", m.Command, m.How.Cause().EN)
+	}
+	if len(u.Unanswered) > 0 {
+		add("it refuses or does not answer %s", strings.Join(u.Unanswered, ", "))
+	}
+	if u.Nearest != "" || len(u.Mismatches)+len(u.Unanswered) > 0 {
+		add("'acgate read' shows more")
 	}
 	if u.Delay > slow {
-		note = strings.TrimPrefix(fmt.Sprintf("%s; answers after %v", note, u.Delay.Round(10*time.Millisecond)), "; ")
+		add("answers after %v", u.Delay.Round(10*time.Millisecond))
 	}
-	return plaintext.Printable(note)
-}
-
-func describeMismatches(u scan.Unit) (text string) {
-	for _, m := range u.Mismatches {
-		text += fmt.Sprintf(", but not in %s: %s", m.Command, m.How.Cause().EN)
-	}
-	return text
+	return plaintext.Printable(strings.Join(notes, "; "))
 }
 
 func (c *Config) boardEntries() (lines []string) {

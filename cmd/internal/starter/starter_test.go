@@ -8,6 +8,7 @@ import (
 
 	"acgate/gateway/config"
 	"acgate/mapping"
+	"acgate/mapping/fault"
 	"acgate/mapping/testkit"
 	"acgate/southbound/link"
 	"acgate/southbound/scan"
@@ -33,6 +34,25 @@ func TestStarterConfiguration(t *testing.T) {
 	if cfg.ReadOnly || cfg.MQTT == nil || cfg.Modbus == nil || cfg.Buses[0].Settings != c.Line {
 		t.Errorf("it reads as %+v", cfg)
 	}
+}
+
+func TestUnitsNoteNamesEachReplyThatDoesNotFit(t *testing.T) {
+	t.Parallel()
+	long := mapping.ReplyMismatch{Command: "44H", How: fault.ReplyLength.New(fault.Int("actual", 66), fault.Int("expected", 64))}
+	odd := mapping.ReplyMismatch{Command: "42H", How: fault.ReplyField.New(fault.String("raw", `"09C4"`), fault.String("point", "room_temperature"))}
+	var notes strings.Builder
+	for _, u := range []scan.Unit{
+		{Profile: "hf3"},
+		{Profile: "hf3", Mismatches: []mapping.ReplyMismatch{long}, Nameplate: mapping.Nameplate{Model: "100%"}},
+		{Profile: "precision", Unanswered: []string{"85H", "43H"}, Delay: time.Second},
+		{Near: "hf3", Mismatches: []mapping.ReplyMismatch{odd}},
+		{Near: "hf3", Unanswered: []string{"42H"}},
+		{Version: 0x30, Nearest: "hf3", Mismatches: []mapping.ReplyMismatch{odd, long}, Unanswered: []string{"43H"}},
+		{Version: 0x55, Nearest: "hf3"},
+	} {
+		notes.WriteString("# " + DescribeUnit(u) + "\n")
+	}
+	testkit.Golden(t, "notes.golden", notes.String())
 }
 
 func TestFullBusRunsOutOfUnitIDs(t *testing.T) {
