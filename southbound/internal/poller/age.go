@@ -56,7 +56,11 @@ func (p *Poller) usualIntervals() (readings, settings time.Duration) {
 	}
 	// On a busy bus, readings and parameters take turns.
 	allSettings += round / time.Duration(max(readingCount, 1)) * time.Duration(settingCount)
-	return max(p.options.PollInterval, 2*round), max(p.options.SettingsInterval, allSettings)
+	pollInterval := p.options.PollInterval
+	if p.master.HeardOtherMasterWithin(yieldFor) {
+		pollInterval *= 2 // the poller then halves its requests on purpose
+	}
+	return max(pollInterval, 2*round), max(p.options.SettingsInterval, allSettings)
 }
 
 // checkAges marks the overdue readings, and makes stale points null. It does nothing

@@ -128,10 +128,14 @@ func (u *unit) recordOutage(f *fault.Fault) {
 
 // outageLogDelay returns how long an outage must last before it is logged.
 func (u *unit) outageLogDelay() time.Duration {
-	if u.stability.isFlapping() && !u.poller.master.HasOtherMaster() {
+	switch {
+	case u.poller.master.HasOtherMaster():
+		return shortStay // its probes collide too, so it can take a while to come back
+	case u.stability.isFlapping():
 		return longestBackoff // the line about its flapping covers shorter outages
+	default:
+		return u.poller.logDelay()
 	}
-	return u.poller.logDelay()
 }
 
 // logOutage logs a recorded outage once it has lasted for the delay.
