@@ -34,6 +34,7 @@ var departures = []departure{
 	{"empty", func(r *ydt1363.Frame) { r.Info = "" }},
 	{"refused", func(r *ydt1363.Frame) { r.CID2, r.Info = byte(ydt1363.UnknownCommand), "" }},
 	{"ignored", nil},
+	{"busy", func(r *ydt1363.Frame) { r.CID2, r.Info = 0xE2, "" }},
 }
 
 // depart changes every good reply to one command.
@@ -125,6 +126,7 @@ func tryDeparture(t *testing.T, configured, unit string, command byte, d departu
 		if s.outages() > 0 {
 			s.Errorf("it was offline: %q", s.log())
 		}
+		s.wantExplanation(command, d)
 		if configured == "auto" {
 			return
 		}
@@ -136,6 +138,29 @@ func tryDeparture(t *testing.T, configured, unit string, command byte, d departu
 	})
 }
 
+// wantExplanation checks that the points which a departure makes null have the right reason.
+func (s *scene) wantExplanation(command byte, d departure) {
+	s.Helper()
+	want := fault.FirmwareDiffers
+	if slices.Contains([]string{"refused", "ignored", "busy"}, d.name) {
+		want = fault.CommandUnanswered
+	}
+	if d.change == nil {
+		s.pass(time.Minute) // some dialects have dozens of parameters, and each takes three timeouts
+	}
+	now := s.now(1)
+	for _, read := range s.units[1].Profile().Reads {
+		for _, point := range read.Points {
+			if _, isRead := now.Age(point); isRead || read.Query.CID2 != command || !now.Model.Has(point) {
+				continue
+			}
+			if reason := now.NullReason(point); reason == nil || reason.Kind() != want {
+				s.Fatalf("%s is null because of %v, want %s", point, reason, want.Code)
+			}
+		}
+	}
+}
+
 func (s *scene) hasFault(kind *fault.Kind) bool { return s.bus.Devices[0].Faults.Has(kind) }
 
 // override gives device 1 some settings, as a configuration writes them.
@@ -144,6 +169,38 @@ func (s *scene) override(yaml string) {
 	testkit.Must(s, err)
 	doc.Decode(&s.cfg.Devices[0].Options)
 	testkit.Must(s, doc.Err())
+}
+
+// With a byte in front, 43H of a unit that is off is also that of a running unit with one value of its vendor.
+func TestStandardUnitThatIsOffIsNeverShownAsOn(t *testing.T) {
+	for _, dialect := range []string{"ydt1363", "ydt1363-float"} {
+		for _, configured := range []string{dialect, "auto"} {
+			play(t, []string{configured + "/" + dialect}, func(s *scene) {
+				s.units[1].Set(mapping.Power, mapping.Bool(false))
+				s.depart(0x43, departures[2])
+				s.run(0)
+				s.watch(time.Minute)
+				if why := s.now(1).NullReason(mapping.Power); why == nil || why.Kind() != fault.NullMayBeShifted {
+					s.Errorf("power is %s, because of %v", s.now(1).Value(mapping.Power), why)
+				}
+			})
+		}
+	}
+}
+
+func TestOverrideShowsThePowerOfAStandardUnitWithOneVendorValue(t *testing.T) {
+	for info, override := range map[string]string{"00000100": "reads: [{command: 43H, dataflag: true}]", "00000101": "{}", "0000020000": "{}"} {
+		play(t, []string{"auto/ydt1363"}, func(s *scene) {
+			s.tamper = func(request byte, reply *ydt1363.Frame) {
+				if request == 0x43 {
+					reply.Info = info
+				}
+			}
+			s.override(override)
+			s.run(time.Minute)
+			s.wantTruth(1)
+		})
+	}
 }
 
 func TestOddReplyBlocksOnlyTheWritesThatDependOnIt(t *testing.T) {

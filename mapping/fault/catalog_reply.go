@@ -63,6 +63,12 @@ var (
 	NullRepliesDisagree = defineNull("null_replies_disagree", slog.LevelWarn,
 		Text{"the two replies that hold {point} do not agree", "包含 {point} 的两个应答不一致"},
 		Text{"one of them may be shifted; compare the unit's other values with its display", "其中一个应答可能错位，请对照机组显示核对其他数值"})
+	NullMayBeShifted = defineNull("null_may_be_shifted", slog.LevelWarn,
+		Text{"the reply to {command} may have an extra byte in front, and {point} would then have another value", "{command} 的应答前面可能多出一个字节，那样 {point} 将是另一个值"},
+		Text{
+			"if the unit's display shows that it is on now, set dataflag: true for {command} under the device's reads",
+			"如果机组显示当前处于开机状态，请在设备的 reads 中为 {command} 设置 dataflag: true",
+		})
 	NullIgnored = define(Kind{
 		Code: "null_ignored", Area: areaUnit, Level: slog.LevelInfo,
 		Cause:  Text{"the device's settings say to ignore {command}", "设备配置要求忽略 {command}"},

@@ -52,7 +52,11 @@ func (r *Read) NullReasons(info string) map[mapping.PointName]*fault.Fault {
 		}
 		if f != nil && reading.Value.IsNull() {
 			chars, present := f.charsIn(r.partOf(f, layout))
-			reasons[reading.Point] = f.nullKind(chars, present).New(
+			kind := f.nullKind(chars, present)
+			if reading.Point == mapping.Power && r.mayHaveShiftedPower(info, layout) {
+				kind = fault.NullMayBeShifted
+			}
+			reasons[reading.Point] = kind.New(
 				fault.String("point", reading.Point), fault.String("command", r.Query.String()), fault.String("raw", `"`+chars+`"`))
 		}
 	}

@@ -45,7 +45,7 @@ func (r *Read) applyOverride(o ReadOverride) {
 	r.tail = valueOr(o.Tail, r.tail)
 	if o.DataFlag != "" {
 		r.MaxChars += o.DataFlag.widths()[0] - r.flagWidths[0]
-		r.flagWidths = o.DataFlag.widths()
+		r.flagWidths, r.isFlagSure = o.DataFlag.widths(), true
 	}
 }
 

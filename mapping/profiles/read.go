@@ -42,6 +42,7 @@ type Read struct {
 	fixed, user part
 	openEnded   bool // the user part may have any number of fields
 	tail        bool // anything may follow the known fields
+	isFlagSure  bool // a device's settings have confirmed its DATAFLAG
 	exactCount  bool // the count must agree with the length
 	count       int  // as documented
 	entryWidth  int  // the characters of one counted field
@@ -78,7 +79,26 @@ func (r *Read) decode(info string) (Report, replyLayout, error) {
 	if err == nil {
 		readings, err = r.decodePart(readings, r.user, layout.user, layout.fit)
 	}
+	if r.mayHaveShiftedPower(info, layout) && err == nil {
+		readings[slices.Index(r.Points, mapping.Power)].Value = mapping.Null
+	}
 	return Report{Readings: readings}, layout, err
+}
+
+// mayHaveShiftedPower reports whether a reply that says on is, without its first byte, also the
+// documented reply of a unit that is off. In the standard's 43H, one value of the vendor does that.
+func (r *Read) mayHaveShiftedPower(info string, layout replyLayout) bool {
+	if layout.fit != countMatchesLength || !r.exactCount || layout.flag == "" || r.isFlagSure || !slices.Contains(r.Points, mapping.Power) {
+		return false
+	}
+	shifted, err := r.bestLayout(info[dataFlagWidth:])
+	if err != nil || shifted.fit != asDocumented {
+		return false
+	}
+	f := r.fieldOf(mapping.Power)
+	own, _ := f.charsIn(r.partOf(f, layout))
+	other, _ := f.charsIn(r.partOf(f, shifted))
+	return own != other
 }
 
 func (r *Read) decodePart(readings []mapping.Reading, p part, chars string, fit fit) ([]mapping.Reading, error) {

@@ -76,3 +76,8 @@ func (b *backlog) needsResync() bool {
 
 // hasOlderRequest reports whether any request but the present one is outstanding.
 func (b *backlog) hasOlderRequest() bool { return len(b.requests) > 1 }
+
+// expectsEmptyReply reports whether a request is outstanding whose reply has no INFO.
+func (b *backlog) expectsEmptyReply() bool {
+	return slices.ContainsFunc(b.requests, func(r outstandingRequest) bool { return r.kind != readingReply })
+}

@@ -177,6 +177,9 @@ func (r *replyReader) answersOlderRequest(f Frame) bool {
 	}
 	mayBeLate := r.peer.isSuspect() || r.peer.backlog.hasOlderRequest()
 	hasInfo, expectsInfo := f.Info != "", r.request.ReplyChars != 0
+	if !hasInfo && !r.peer.backlog.expectsEmptyReply() && !r.otherMaster.heardRecently() && !r.HasOtherClient() {
+		return false // nothing else explains it, so this firmware sends the reading empty
+	}
 	return mayBeLate && f.CID2 == byte(OK) && hasInfo != expectsInfo
 }
 
