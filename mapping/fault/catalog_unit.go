@@ -62,6 +62,12 @@ var (
 	NoReadingAnswered = defineRejection("no_reading_answered",
 		Text{"it answers none of the readings of profile {profile}", "机组不应答协议模板 {profile} 的任何读数命令"},
 		Text{"check the key profile, or remove it to have the dialect recognised", "请检查 profile，或去掉它以自动识别协议"})
+	UnitBusy = defineRejection("unit_busy",
+		Text{"it refuses the reads with RTN {rtn}", "机组以 RTN {rtn} 拒绝读取命令"},
+		Text{
+			"it may be starting or busy, so try again later; if this lasts, restart the unit, and check that its menu allows remote monitoring",
+			"机组可能正在启动或正忙，请稍后再试；如果持续如此，请重启机组，并确认其菜单中已允许远程监控",
+		})
 	VersionUnstable = defineRejection("version_unstable",
 		Text{"{error}", "机组的协议版本反复变化：{error}"},
 		Text{"check that no two units share the address", "请确认没有两台机组使用同一地址"})

@@ -32,15 +32,15 @@ func (u *unit) evidence() profiles.Evidence {
 // A runningIdentification is an identification, with the function to call when it ends.
 type runningIdentification struct {
 	identification
-	onEnd func(wireFault *fault.Fault)
+	onEnd func(*identification)
 }
 
 // startIdentification sends the reads that nextQuery asks for. With probes, it first
 // finds the unit's CID1 and VER.
-func (u *unit) startIdentification(probes []probe, nextQuery func(profiles.Evidence) *profiles.Query, onEnd func(*fault.Fault)) {
+func (u *unit) startIdentification(probes []probe, nextQuery func(profiles.Evidence) *profiles.Query, onEnd func(*identification)) {
 	u.identification = &runningIdentification{onEnd: onEnd, identification: identification{
 		exchange: confirmedExchange(u.poller.master, u.poller.exchange), address: u.device.Address, evidence: u.evidence(),
-		nextQuery: nextQuery, overrides: u.cfg.Overrides, probes: probes,
+		nextQuery: nextQuery, overrides: u.cfg.Overrides, probes: probes, tries: pollTries, missed: missedQueries{},
 	}}
 	u.transition(identificationStarted)
 }
@@ -59,7 +59,8 @@ func (u *unit) identify() error {
 	case ended:
 		u.transition(identificationEnded)
 		u.header, u.joining.versionFound = id.header(), true
-		id.onEnd(id.wireFault)
+		u.joining.missedQuery = len(id.missed) > 0
+		id.onEnd(&id.identification)
 	}
 	u.updateState(err)
 	return err
@@ -67,24 +68,28 @@ func (u *unit) identify() error {
 
 // findVersion asks a unit whose profile is named for its VER.
 func (u *unit) findVersion() {
-	u.startIdentification(u.probePlan().startingWith(u.header), func(profiles.Evidence) *profiles.Query { return nil }, func(*fault.Fault) {})
+	u.startIdentification(u.probePlan().startingWith(u.header), func(profiles.Evidence) *profiles.Query { return nil }, func(*identification) {})
 }
 
 // recognise finds the dialect of a unit whose profile is auto.
 func (u *unit) recognise() {
 	catalog := u.poller.options.Catalog.Tailor(u.cfg.Overrides)
 	nextQuery := func(e profiles.Evidence) *profiles.Query { return catalog.Recognise(e).Ask }
-	u.startIdentification(u.probePlan().startingWith(u.header), nextQuery, func(wireFault *fault.Fault) {
+	u.startIdentification(u.probePlan().startingWith(u.header), nextQuery, func(id *identification) {
 		switch verdict := catalog.Recognise(u.evidence()); {
 		case verdict.Profile != nil:
 			u.useRecognised(verdict.Profile, false)
-			if wireFault != nil { // a profile that extends this one may have been missed
-				u.device.Faults.Raise(fault.PointsMissing.New(fault.Err("reason", wireFault)))
+			u.planSecondLook(id.missed, firstBackoff)
+			if id.wireFault != nil { // a profile that extends this one may have been missed
+				u.device.Faults.Raise(fault.PointsMissing.New(fault.Err("reason", id.wireFault)))
 			}
 		case verdict.Near != nil:
 			u.useRecognised(verdict.Near, true)
-		case wireFault != nil:
-			u.markUnusable(wireFault)
+			u.planSecondLook(id.missed, firstBackoff)
+		case id.wireFault != nil:
+			u.markUnusable(id.wireFault)
+		case id.busyFault(catalog) != nil:
+			u.reject(id.busyFault(catalog))
 		case len(verdict.Candidates) > 0:
 			u.reject(fault.DialectAmbiguous.New(fault.String("candidates", fmt.Sprint(verdict.Candidates))))
 		default:
@@ -179,7 +184,7 @@ func (u *unit) verifyProfile() bool {
 	switch {
 	case result.Ask != nil:
 		u.verification.clear()
-		u.startIdentification(nil, func(e profiles.Evidence) *profiles.Query { return verify(e).Ask }, func(*fault.Fault) { u.verifyProfile() })
+		u.startIdentification(nil, func(e profiles.Evidence) *profiles.Query { return verify(e).Ask }, func(*identification) { u.verifyProfile() })
 		if ended := u.identification.advance(); ended { // the device's overrides ignore every read that was wanted
 			u.transition(identificationEnded)
 			return u.verifyProfile()

@@ -21,7 +21,7 @@ const (
 var outageFaults = []*fault.Kind{
 	fault.UnitOffline, fault.UnitReplaced, fault.DialectUnknown, fault.DialectAmbiguous,
 	fault.WrongProfile, fault.ProfileDoesNotFit, fault.NoReadingAnswered, fault.VersionUnstable,
-	fault.DialectNotSure, fault.NoProfileFits, fault.OtherScale,
+	fault.DialectNotSure, fault.NoProfileFits, fault.OtherScale, fault.UnitBusy,
 }
 
 // busFaults are the faults that the poller finds in the bus as a whole. They end when the port is lost.
@@ -130,7 +130,7 @@ func (u *unit) recordOutage(f *fault.Fault) {
 func (u *unit) outageLogDelay() time.Duration {
 	switch {
 	case u.poller.master.HasOtherMaster():
-		return shortStay // its probes collide too, so it can take a while to come back
+		return 2 * collisionGrace // its probes collide too, so it can take a while to come back
 	case u.stability.isFlapping():
 		return longestBackoff // the line about its flapping covers shorter outages
 	default:

@@ -30,6 +30,7 @@ type identification struct {
 	probes []probe
 	query  *profiles.Query // what to ask next; nil until the version is known
 
+	tries       int // how often a query may fail before it counts as refused
 	failures    int // of the present query, or of the probes
 	failedTries int // of the present query: refusals, and requests that got no usable reply
 	// checkPresence is set when the unit ignored a query and then 4FH too.
@@ -38,6 +39,7 @@ type identification struct {
 	// wireFault is why a query got no usable reply, if the dialect does not explain that.
 	// The evidence counts such a query as refused, so it may mislead.
 	wireFault *fault.Fault
+	missed    missedQueries
 }
 
 func (id *identification) knowsVersion() bool { return id.query != nil }
@@ -74,8 +76,11 @@ func (id *identification) step() (ended bool, err error) {
 	case id.knowsVersion() && sent && (isRefusal(err) || errors.Is(err, ydt1363.ErrSilent) || errors.Is(err, ydt1363.ErrDamaged)):
 		// A unit may be busy, and a reply may be lost, so only RTN 04 is believed at once.
 		id.failedTries++
-		if id.failedTries < pollTries && !errors.Is(err, ydt1363.UnknownCommand) {
-			return false, err
+		if !errors.Is(err, ydt1363.UnknownCommand) {
+			if id.failedTries < id.tries {
+				return false, err
+			}
+			id.missed[*id.query] = err
 		}
 		id.evidence.Replies[*id.query] = profiles.Reply{Refused: true}
 		id.wireFault = cmp.Or(wireFault(err), id.wireFault)
@@ -110,7 +115,16 @@ func (id *identification) tryAnotherCID1() bool {
 		return false
 	}
 	clear(id.evidence.Replies)
+	clear(id.missed)
 	return true
+}
+
+// busyFault returns a fault if the unit was too busy to answer anything that a profile reads.
+func (id *identification) busyFault(catalog *profiles.Catalog) *fault.Fault {
+	if catalog.Nearest(id.evidence) != nil {
+		return nil
+	}
+	return id.missed.busyFault()
 }
 
 // An Identity is what a unit's replies show it to be.
@@ -125,7 +139,7 @@ func Identify(master *ydt1363.Master, catalog *profiles.Catalog, address, cid1 b
 	first := max(slices.IndexFunc(plan.probes, func(p probe) bool { return p.cid1 == cid1 }), 0)
 	id := &identification{
 		exchange: confirmedExchange(master, master.Exchange), address: address, probes: plan.startingWith(plan.probes[first].header),
-		evidence:  profiles.Evidence{Replies: map[profiles.Query]profiles.Reply{}},
+		evidence: profiles.Evidence{Replies: map[profiles.Query]profiles.Reply{}}, tries: pollTries, missed: missedQueries{},
 		nextQuery: func(e profiles.Evidence) *profiles.Query { return catalog.Recognise(e).Ask },
 	}
 	misses := 0
@@ -147,8 +161,8 @@ func Identify(master *ydt1363.Master, catalog *profiles.Catalog, address, cid1 b
 			return Identity{}, fmt.Errorf("address %d: %w", address, withWireFault(err))
 		case ended:
 			verdict := catalog.Recognise(id.evidence)
-			if id.wireFault != nil && verdict.Profile == nil && verdict.Near == nil {
-				return Identity{}, fmt.Errorf("address %d: %w", address, id.wireFault)
+			if f := cmp.Or(id.wireFault, id.busyFault(catalog)); f != nil && verdict.Profile == nil && verdict.Near == nil {
+				return Identity{}, fmt.Errorf("address %d: %w", address, f)
 			}
 			return Identity{id.evidence, verdict}, nil
 		}

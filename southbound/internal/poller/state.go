@@ -1,7 +1,9 @@
 package poller
 
 import (
+	"cmp"
 	"fmt"
+	"slices"
 	"time"
 
 	"acgate/mapping"
@@ -19,7 +21,8 @@ import (
 //	identifying  identificationEnded    initialRead  The evidence is complete
 //	initialRead  readingsComplete       online       Every reading has been tried, at least one fits, and
 //	                                                 the profile is verified
-//	online       identificationStarted  rechecking   A reply has changed its form, or a command has failed
+//	online       identificationStarted  rechecking   A reply has changed its form, a command has failed, or
+//	                                                 a query that recognition missed is due again
 //	rechecking   identificationEnded    online       The evidence is complete
 //	any          wentOffline            offline      The unit does not answer, its replies cannot be trusted,
 //	                                                 or the port is lost
@@ -61,7 +64,7 @@ func (u *unit) transition(e event) {
 	switch {
 	case e == joinStarted:
 		u.state = initialRead
-		u.joining.answered, u.joining.versionFound, u.joining.heldBack = false, false, nil
+		u.joining.answered, u.joining.versionFound, u.joining.missedQuery, u.joining.heldBack = false, false, false, nil
 		u.replyVersion, u.replies, u.isNearFit = nil, map[profiles.Query]profiles.Reply{}, false
 		u.verification.clear()
 	case e == identificationStarted && u.state == initialRead:
@@ -103,6 +106,7 @@ const (
 type joinAttempt struct {
 	answered     bool              // the unit has answered at least once
 	versionFound bool              // an identification has asked it for its VER
+	missedQuery  bool              // its last identification lacks a reply, for a cause that may pass
 	heldBack     []mapping.Reading // what it has sent, to be shown when it is online
 	restarts     int               // because its version changed
 	busTime      time.Duration     // that the attempt has taken
@@ -138,7 +142,8 @@ func (u *unit) rejectUnreadable() {
 			u.markUnusable(wireFault(p.cause))
 			return
 		}
-		u.reject(fault.NoReadingAnswered.New(fault.String("profile", u.profile.Name)))
+		busy := busyFault(u.polls.readings[0].cause)
+		u.reject(cmp.Or(busy, fault.NoReadingAnswered.New(fault.String("profile", u.profile.Name))))
 		return
 	}
 	u.reject(fault.ProfileDoesNotFit.New(mismatches[0].Details()...))
@@ -223,8 +228,8 @@ func (u *unit) reject(f *fault.Fault) {
 	if u.isRejectedRepeatedly() {
 		wait = u.stability.backoff()
 	}
-	mayBeStartingUp := f.Kind() == fault.NoReadingAnswered || f.Kind() == fault.VersionUnstable
-	if mayBeStartingUp || u.mayFitAgain() {
+	mayBeStartingUp := slices.Contains([]*fault.Kind{fault.NoReadingAnswered, fault.UnitBusy, fault.VersionUnstable}, f.Kind())
+	if mayBeStartingUp || u.joining.missedQuery || u.mayFitAgain() {
 		u.device.DistrustForNow(why)
 	} else {
 		u.device.Distrust(why)
