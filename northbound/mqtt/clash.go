@@ -3,12 +3,17 @@ package mqtt
 import (
 	"time"
 
+	"acgate/mapping"
 	"acgate/mapping/fault"
 	"acgate/northbound/internal/mqttclient"
 )
 
-// ownMessageAge is how long one of the gateway's own messages may take to come back.
-const ownMessageAge = time.Minute
+const (
+	// ownMessageAge is how long one of the gateway's own messages may take to come back.
+	ownMessageAge = time.Minute
+	// signalInterval is the least time between two signals of a clash to another gateway.
+	signalInterval = 10 * time.Minute
+)
 
 // watchAvailability subscribes to the devices' availability, which shows both removed devices
 // and another gateway with this one's name. If the broker refuses, the adapter works without it.
@@ -39,10 +44,23 @@ func (p *publisher) inspectObserved() {
 			if time.Since(p.withdrawnAt[name]) > ownMessageAge {
 				p.reportClash(m.Topic)
 			}
+			if !isErased {
+				p.signalClash(name)
+			}
 			p.add(entry.device)
 		case !isOurs && !isErased && time.Since(p.leftAt[name]) > ownMessageAge:
 			p.reportClash(m.Topic)
 		}
+	}
+}
+
+// signalClash tells the gateway that has sent an event of this device, because it may see nothing
+// else that is not its own. It takes an empty availability for an erased one, and reports the
+// clash. It sends no signal in return, so the exchange ends there.
+func (p *publisher) signalClash(device mapping.Name) {
+	if p.config.Retain && time.Since(p.signalledAt) >= signalInterval {
+		p.signalledAt = time.Now()
+		_ = p.session.Publish(Message{Topic: p.topics.Availability(device)})
 	}
 }
 

@@ -45,6 +45,7 @@ type publisher struct {
 	observed    *mqttclient.Queue[Message]
 	leftAt      map[mapping.Name]time.Time // when a reload removed a device
 	withdrawnAt map[mapping.Name]time.Time // when its topics were cleared
+	signalledAt time.Time                  // when another gateway was last told of a clash
 	restart     chan struct{}              // everything is to be published again
 
 	unpublished      int // devices that this session has not published yet
@@ -130,7 +131,7 @@ func (p *publisher) run() {
 // begin assumes nothing about what the broker holds.
 func (p *publisher) begin() {
 	p.roster, p.queue, p.statusPending = nil, nil, true
-	p.outboxReportedAt, p.repeatedAt = time.Time{}, time.Now()
+	p.outboxReportedAt, p.signalledAt, p.repeatedAt = time.Time{}, time.Time{}, time.Now()
 	clear(p.devices)
 	clear(p.withdrawnAt)
 	p.cleared.take()

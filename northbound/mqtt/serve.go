@@ -4,6 +4,7 @@ import (
 	"context"
 	"sync"
 
+	"acgate/mapping/wake"
 	"acgate/northbound/internal/mqttclient"
 	"acgate/northbound/mqtt/outbox"
 )
@@ -21,10 +22,10 @@ func (u *uplink) serve(conn *mqttclient.Conn) {
 		guard.subscribe(filter)
 	}
 	p.watchAvailability()
-	if isNewBroker && u.config.PointTopics && u.config.Retain && u.embedded == nil {
+	if isNewBroker && u.embedded == nil {
 		p.findPointTopics()
 	}
-	deliverEvents, recovered := u.prepareEvents(s, p)
+	deliverEvents := u.prepareEvents(s, p)
 	drained := make(chan struct{})
 	u.setSession(s, drained)
 
@@ -33,8 +34,9 @@ func (u *uplink) serve(conn *mqttclient.Conn) {
 	workers.Go(deliverEvents)
 	workers.Go(func() { u.deliver(s, outbox.History) })
 	workers.Go(func() {
-		for u.runExtension(s, recovered) {
+		for u.runExtension(s) {
 			guard.subscribeAgain()
+			p.findPointTopics()
 			p.startOver()
 		}
 	})
@@ -56,13 +58,12 @@ func (u *uplink) setSession(s *Session, drained chan struct{}) {
 }
 
 // prepareEvents makes the subscriptions that the delivery of events needs, and returns the
-// function that delivers them. recovered is signalled when the broker has stopped discarding
-// messages. The embedded broker never discards the gateway's.
-func (u *uplink) prepareEvents(s *Session, p *publisher) (deliver func(), recovered <-chan struct{}) {
+// function that delivers them. The embedded broker never discards the gateway's messages.
+func (u *uplink) prepareEvents(s *Session, p *publisher) (deliver func()) {
 	if u.config.VerifyDelivery && u.embedded == nil {
 		v := newVerifier(u, s, p.observe)
 		v.subscribe()
-		return v.run, v.recovered
+		return v.run
 	}
 	s.isVerified.Store(true)
 	_ = u.subscribeToStatus(s, func(Message) {}) // the adapter works without it
@@ -71,23 +72,25 @@ func (u *uplink) prepareEvents(s *Session, p *publisher) (deliver func(), recove
 			u.releaseKeptEvents()
 		}
 		u.deliver(s, outbox.Events)
-	}, nil
+	}
 }
 
 // subscribeToStatus corrects a wrong status, and passes each message on to handle.
 func (u *uplink) subscribeToStatus(s *Session, handle func(Message)) error {
 	return s.Subscribe(u.topics.Status(), func(m Message) {
-		// The will of an earlier connection can come late, from another node of a cluster.
+		// This is the last message or the will of another gateway with the same name, which may
+		// have replaced any retained topic. It can also be the will of an earlier connection,
+		// which comes late from another node of a cluster, so it does not prove a clash.
 		if !m.Retained && string(m.Payload) == offline && !u.isStopping() {
-			s.Republish()
+			wake.Up(s.startOver)
 		}
 		handle(m)
 	})
 }
 
-// runExtension runs the extension, if there is one, until the session ends or the broker has
-// recovered. It reports whether the session goes on.
-func (u *uplink) runExtension(s *Session, recovered <-chan struct{}) bool {
+// runExtension runs the extension, if there is one, until the session ends or everything is
+// to be published again. It reports whether the session goes on.
+func (u *uplink) runExtension(s *Session) bool {
 	ctx, cancel := context.WithCancel(s.ctx)
 	var running sync.WaitGroup
 	defer running.Wait()
@@ -96,7 +99,7 @@ func (u *uplink) runExtension(s *Session, recovered <-chan struct{}) bool {
 		running.Go(func() { u.extension(ctx, s) })
 	}
 	select {
-	case <-recovered:
+	case <-s.startOver:
 		return true
 	case <-s.ctx.Done():
 		return false

@@ -24,7 +24,8 @@ func (m Message) forClient() mqttclient.Message {
 
 // An Extension shares the gateway's connection. It is run on its own goroutine
 // for each session, and must return once ctx is done. It is stopped and run again
-// on the same session if the broker turns out to have discarded messages.
+// on the same session if the broker turns out to have discarded messages, or if another
+// client may have replaced them.
 type Extension func(ctx context.Context, s *Session)
 
 // ErrSubscriptionRefused means that the broker's rules forbid a subscription.
@@ -40,6 +41,7 @@ type Session struct {
 
 	outgoing  chan outgoing
 	republish *mqttclient.Queue[[]mapping.Name]
+	startOver chan struct{} // signalled when everything is to be published again
 	sizeLimit *sizeLimit
 
 	isOnline   chan struct{} // closed when the first status has its PUBACK
@@ -51,7 +53,7 @@ func startSession(conn *mqttclient.Conn, config *Config, limit *sizeLimit, publi
 	s := &Session{
 		ctx: conn.Context(), conn: conn, config: config, subscribeQoS: mqttclient.AtLeastOnce,
 		outgoing: make(chan outgoing), republish: mqttclient.NewQueue[[]mapping.Name](),
-		sizeLimit: limit, isOnline: make(chan struct{}),
+		startOver: make(chan struct{}, 1), sizeLimit: limit, isOnline: make(chan struct{}),
 	}
 	if config.Listen != "" {
 		// The pipe to the embedded broker loses nothing, and acknowledging on it could deadlock.

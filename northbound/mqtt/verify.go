@@ -52,8 +52,6 @@ type verifier struct {
 	*uplink
 	session *Session
 	echoes  *mqttclient.Queue[Message]
-	// recovered is signalled when messages come back after some were discarded.
-	recovered chan struct{}
 	// onForeignEvent is given each event that another gateway has published.
 	onForeignEvent func(Message)
 
@@ -126,7 +124,7 @@ func eventNumber(payload []byte) (epoch string, seq uint64) {
 func newVerifier(u *uplink, s *Session, onForeignEvent func(Message)) *verifier {
 	kept := u.outbox.LastKept()
 	v := &verifier{
-		uplink: u, session: s, echoes: mqttclient.NewQueue[Message](), recovered: make(chan struct{}, 1), onForeignEvent: onForeignEvent,
+		uplink: u, session: s, echoes: mqttclient.NewQueue[Message](), onForeignEvent: onForeignEvent,
 		window: make(chan struct{}, eventWindow), sent: kept, inherited: kept, ackArrived: make(chan struct{}, 1),
 		highestSeq: map[string]uint64{}, returned: map[uint64]bool{}, firstStatus: s.isOnline, unanswered: 1,
 	}
@@ -294,7 +292,7 @@ func (v *verifier) removeReturned() {
 			if v.isRepeated {
 				v.resendEvents()
 				if !isUsualAfterAReconnect {
-					wake.Up(v.recovered)
+					wake.Up(v.session.startOver)
 				}
 				return
 			}
@@ -325,7 +323,7 @@ func (v *verifier) resendIfHeard() (repeated bool) {
 		if wasDiscarded {
 			v.missing.events, v.repeats = false, backoff{}
 			v.resendEvents()
-			wake.Up(v.recovered)
+			wake.Up(v.session.startOver)
 			return false
 		}
 	}

@@ -89,8 +89,11 @@ func (c *topicCollector) take() []deviceTopic {
 }
 
 // findPointTopics lists the point topics that the broker retains. It is for a broker that has
-// no list, as after the loss of data_dir.
+// no list, as after the loss of data_dir, or that may hold those of another gateway.
 func (p *publisher) findPointTopics() {
+	if !p.config.PointTopics || !p.config.Retain {
+		return
+	}
 	const quiet = 300 * time.Millisecond // MQTT does not mark the last retained message
 	filter, arrived := p.topics.of("+", pointLeaf("+")), make(chan struct{}, 1)
 	err := p.session.Subscribe(filter, func(m Message) {

@@ -1,6 +1,8 @@
 package mqtt
 
 import (
+	"context"
+	"fmt"
 	"os"
 	"path/filepath"
 	"strings"
@@ -114,7 +116,7 @@ func TestAnotherGatewayWithTheSameNameIsReported(t *testing.T) {
 		"it has another device": func(b *fakeBroker) { b.publish("ac9/availability", online, false) },
 		"it has the same device": func(b *fakeBroker) {
 			b.publish("ac1/availability", offline, true)
-			b.publish("ac1/event", `{"epoch":"0123456789abcdef","seq":1}`, false)
+			b.publish("ac1/event", foreignEvent, false)
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -130,6 +132,70 @@ func TestAnotherGatewayWithTheSameNameIsReported(t *testing.T) {
 	}
 }
 
+const foreignEvent = `{"epoch":"0123456789abcdef","seq":1}`
+
+// A gateway that stops publishes offline. For one that is killed, the broker does.
+func TestEveryRetainedTopicIsRestoredWhenTheOtherGatewayHasGone(t *testing.T) {
+	for name, verifies := range map[string]bool{"with verify_delivery": true, "without": false} {
+		t.Run(name, func(t *testing.T) {
+			runOnFakeClock(t, func(f *fixture) {
+				f.config.VerifyDelivery = verifies
+				f.extension = func(_ context.Context, s *Session) {
+					_ = s.Publish(Message{Topic: base + "ac1/discovery", Payload: []byte("ours"), Retained: true})
+				}
+				f.startWithPointTopics()
+				f.broker.take()
+				before := fmt.Sprint(f.broker.retained)
+
+				f.broker.publish("ac1/event", foreignEvent, false)
+				f.broker.take()
+				for _, topic := range strings.Fields(`outbox ac1/availability ac1/info ac1/state ac1/state/setpoint ac1/discovery
+					ac1/state/humidity ac9/availability ac9/info ac9/state ac9/state/power`) {
+					f.broker.publish(topic, "theirs", true)
+				}
+				f.broker.publish("status", offline, true)
+				f.Advance(time.Second)
+				f.broker.take()
+				f.Equal("retained", fmt.Sprint(f.broker.retained), before)
+				f.Advance(time.Hour)
+				f.Equal("later messages on info", len(onTopic("ac1/info", f.broker.take())), 0)
+			})
+		})
+	}
+}
+
+func TestTheOtherGatewayIsToldOfTheClash(t *testing.T) {
+	runOnFakeClock(t, func(f *fixture) {
+		signals := func() (n int) {
+			for _, r := range onTopic("ac1/availability", f.broker.take()) {
+				if r.payload == "" && !r.retained {
+					n++
+				}
+			}
+			return n
+		}
+		f.startOnline()
+		f.broker.publish("ac1/availability", "", false)
+		f.Equal("answers to the other's signal", signals(), 0)
+		f.Logged("code=mqtt_name_clash", 1)
+
+		for _, want := range []int{1, 0} {
+			f.broker.publish("ac1/event", foreignEvent, false)
+			f.Equal("signals after an event", signals(), want)
+		}
+		f.Advance(time.Hour)
+		f.Equal("signals without an event", signals(), 0)
+		f.broker.publish("ac1/event", foreignEvent, false)
+		f.Equal("signals after a later event", signals(), 1)
+
+		f.broker.publish("status", offline, true)
+		f.broker.take()
+		f.broker.publish("ac1/event", foreignEvent, false)
+		f.Equal("signals after the other has restarted", signals(), 1)
+		f.Equal("availability", f.broker.retained[base+"ac1/availability"], online)
+	})
+}
+
 func TestTheGatewaysOwnMessagesAreNoClash(t *testing.T) {
 	runOnFakeClock(t, func(f *fixture) {
 		f.startOnline()
@@ -142,6 +208,8 @@ func TestTheGatewaysOwnMessagesAreNoClash(t *testing.T) {
 		f.broker.publish("ac1/availability", "", false) // another
 		f.Advance(time.Hour)
 		f.broker.publish("ac1/availability", online, true) // a bridge has reconnected
+		f.broker.publish("status", offline, true)          // a late will
+		f.Advance(time.Minute)
 		f.Logged("WARN", 0)
 	})
 }
