@@ -102,11 +102,15 @@ func (b *board) readCauses() error {
 	return b.ignoreUnsupported(err)
 }
 
-// failLines takes offline each line that has a fault in the causes, unless its notices
-// still come.
+// failLines takes offline each line that has a fault in the causes, unless its unit is
+// known to be there.
 func (b *board) failLines(c causes) {
+	previous := b.causes
 	b.causes = c
 	for _, l := range b.lines {
+		if c.ofLine(l.line)&^previous.ofLine(l.line) != 0 { // a new fault
+			l.dropProof()
+		}
 		if err := l.fault(); err != nil {
 			l.fail(err)
 		}

@@ -279,6 +279,7 @@ func (c *cable) takeCauses(notice Frame) {
 
 func (c *cable) takeStatus(l *line, notice Frame) {
 	l.noticeAt = time.Now()
+	l.dropProof() // if the notices stop again, that is a new fault
 	l.device.Faults.Clear(fault.BoardLinePolled)
 	st, err := parseStatus(notice.Data)
 	if !c.checkFit(notice, l.device, err) {

@@ -33,7 +33,7 @@ func (c *cable) poll() error {
 	}
 	for _, l := range c.board.lines {
 		state := c.lines[l]
-		if !isOverdue(state.statusNoticeAt) || l.fault() != nil || time.Now().Before(state.pollDue) {
+		if !isOverdue(state.statusNoticeAt) || time.Now().Before(state.pollDue) {
 			continue
 		}
 		if err := c.pollLine(l); isLost(err) || isConfigurationError(err) {
@@ -47,9 +47,13 @@ func (c *cable) poll() error {
 // until lineTimeout.
 func (c *cable) pollLine(l *line) (err error) {
 	state := c.lines[l]
-	if l.device.Snapshot().IsOnline() {
+	hasFault := isOverdue(l.noticeAt) && c.board.causes.lineFault(l.line) != nil
+	switch {
+	case hasFault:
+		err = l.pollDespiteFault()
+	case l.device.Snapshot().IsOnline():
 		err = l.refresh()
-	} else { // the line may have no unit, or another one than before
+	default: // the line may have no unit, or another one than before
 		err = c.board.findAmong([]*line{l}, (*line).refresh)
 	}
 	state.pollFailure = err
@@ -59,7 +63,7 @@ func (c *cable) pollLine(l *line) (err error) {
 	case err != nil, time.Since(l.noticeAt) < logMissingNoticesAfter: // a notice that does not fit has its own fault
 	case isOverdue(c.noticeAt):
 		c.board.device.Faults.Raise(fault.BoardSendsNoNotices.New(fault.String("board", c.board.cfg.Name)))
-	default:
+	case !hasFault:
 		l.device.Faults.Raise(fault.BoardLinePolled.New(fault.Int("line", l.line)))
 	}
 	return err

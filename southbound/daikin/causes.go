@@ -44,6 +44,11 @@ func (c causes) words() []mapping.Word {
 	return words
 }
 
+// ofLine returns the causes that change when the board loses a line's unit.
+func (c causes) ofLine(line uint8) flags {
+	return flags(c) & (bit('D') | bit('E') | bit('L'-line) | bit('P'-line))
+}
+
 // lineFault returns the fault that the board reports for a line, or nil.
 func (c causes) lineFault(line uint8) error {
 	var f *fault.Fault

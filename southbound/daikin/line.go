@@ -19,6 +19,8 @@ type line struct {
 
 	modelLimits limits    // the limits in the device's present model
 	noticeAt    time.Time // of its latest notice, whether that fitted or not
+	polled      status    // the latest reply to [line.pollDespiteFault]
+	polledAt    time.Time
 }
 
 func (l *line) readLimits() error {
@@ -39,9 +41,9 @@ func (l *line) readLimits() error {
 
 // fault returns the fault that the board reports for the line, or nil. A cause may stay set
 // after the fault is over, so it does not count while the line's notices come. A reply to
-// 400 is no such proof, because it may come from the board's memory.
+// 400 may come from the board's memory, so it is such proof only if it has changed.
 func (l *line) fault() error {
-	if !isOverdue(l.noticeAt) {
+	if !isOverdue(l.noticeAt) || time.Since(l.provenAt) < proofLifetime {
 		return nil
 	}
 	return l.board.causes.lineFault(l.line)

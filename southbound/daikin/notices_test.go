@@ -133,11 +133,124 @@ func TestStuckCauseDoesNotHideALine(t *testing.T) {
 	}
 }
 
-// Without notices, nothing tells a stuck cause from a unit that the board has lost.
-func TestCauseIsBelievedWithoutNotices(t *testing.T) {
+func (s *scene) wantOutages(want int) {
+	s.Helper()
+	if n := s.count(func(e mapping.Event) bool { return e.Value.Is(mapping.Word(mapping.Offline)) }); n != want {
+		s.Errorf("a device went offline %d times, want %d", n, want)
+	}
+}
+
+// startProvenLine returns once d0 is online, in spite of a stuck cause and no notices.
+func (s *scene) startProvenLine() *simulator.Board {
+	s.Helper()
+	b := s.startWithFaults(2, simulator.StuckCause, simulator.NoNotices)
+	s.wait(time.Minute)
+	s.want("d0", "offline setpoint=null")
+	b.Unit(0).Set(mapping.RoomTemperature, mapping.Number(31))
+	s.wait(13 * time.Second)
+	s.want("d0", "online room_temperature=31 setpoint=24")
+	return b
+}
+
+func TestStuckCauseWithoutNoticesShowsALineWhileItChanges(t *testing.T) {
 	runScene(t, func(s *scene) {
-		s.startWithFaults(2, simulator.StuckCause, simulator.NoNotices)
-		s.want("d0", "offline setpoint=null")
+		b := s.startProvenLine()
+		s.want("board", "online alarm_line_0_link=fault")
+		s.set("d0", "setpoint=21", mapping.Confirmed)
+		b.Unit(0).Set("alarm_malfunction", mapping.Choice(mapping.Fault))
+		s.wait(3 * time.Second)
+		s.want("d0", "alarm_malfunction=fault")
+		b.Restart()
+		for i := range 6 {
+			s.wait(4 * time.Minute)
+			b.Unit(0).Set(mapping.RoomTemperature, mapping.Number(float64(20+i)))
+		}
+		s.wait(3 * time.Second)
+		s.wantOutages(1)
+
+		b.SetLinkFault(0, true)
+		b.Unit(0).Set(mapping.RoomTemperature, mapping.Number(40))
+		s.wait(4 * time.Minute)
+		if age := time.Since(s.device("d0").Snapshot().LastReply); age < 4*time.Minute {
+			s.Errorf("values from the board's memory have an age of %s", age)
+		}
+		s.wait(65 * time.Second)
+		s.want("d0", "offline room_temperature=null")
+		s.wait(time.Hour)
+		s.wantOutages(2)
+
+		b.SetLinkFault(0, false)
+		s.wait(13 * time.Second)
+		s.want("d0", "online room_temperature=40")
+		s.want("d1", "online")
+	})
+}
+
+// The board could make the other changes in its memory, without the unit.
+func TestOnlySomeChangesProveThatAUnitIsThere(t *testing.T) {
+	const middle = "000000000000"
+	for name, c := range map[string]struct{ status, want string }{
+		"the room temperature":       {"1102" + "00" + middle + "02402600", "online"},
+		"the compressor starts":      {"1302" + "00" + middle + "02402500", "online"},
+		"a fault appears":            {"1112" + "95" + middle + "02402500", "offline"},
+		"power, mode and setpoint":   {"0001" + "00" + middle + "02002510", "offline"},
+		"the undocumented positions": {"1102" + "00" + "000000000001" + "02402500", "offline"},
+		"the memory is cleared":      {"0000" + "00" + middle + "00000000", "offline"},
+		"an impossible temperature":  {"1102" + "00" + middle + "02425500", "offline"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			runScene(t, func(s *scene) {
+				b := newBoard(simulator.BoardOptions{Units: 1})
+				b.SetFault(simulator.StuckCause, true)
+				b.SetFault(simulator.NoNotices, true)
+				const usual = "1102" + "00" + middle + "02402500"
+				for i, status := range []string{usual, c.status, usual} {
+					b.Intercept(func(request daikin.Frame, reply []byte) []byte {
+						if request.Command == daikin.ReadStatus {
+							return daikin.Frame{Command: daikin.ReadStatus, Data: status}.Append(nil, daikin.WithSTX)
+						}
+						return reply
+					})
+					if i == 0 {
+						s.run(b, onCable, 0)
+					}
+					s.wait(time.Minute)
+					s.want("d0", []string{"offline", c.want, c.want}[i])
+				}
+			})
+		})
+	}
+}
+
+func TestANewFaultEndsTheProofAtOnce(t *testing.T) {
+	for name, before := range map[string]simulator.Fault{"the cause had cleared": simulator.StuckCause, "the notices had come back": simulator.NoNotices} {
+		t.Run(name, func(t *testing.T) {
+			runScene(t, func(s *scene) {
+				b := s.startProvenLine()
+				b.SetFault(before, false)
+				s.wait(5 * time.Second)
+				b.Unit(0).Set(mapping.RoomTemperature, mapping.Number(32)) // the last that the board hears
+				b.SetLinkFault(0, true)
+				s.wait(8 * time.Second)
+				s.want("d0", "offline room_temperature=null")
+				s.wait(time.Hour)
+				s.wantOutages(2)
+			})
+		})
+	}
+}
+
+func TestAChangeDuringAGapInThePollsProvesNothing(t *testing.T) {
+	runScene(t, func(s *scene) {
+		b := s.startWithFaults(2, simulator.StuckCause, simulator.NoNotices)
+		s.wait(time.Minute)
+		b.Intercept(func(daikin.Frame, []byte) []byte { return nil })
+		b.Unit(0).Set(mapping.RoomTemperature, mapping.Number(31))
+		b.SetLinkFault(0, true)
+		s.wait(time.Hour)
+		b.Intercept(nil)
+		s.wait(time.Minute)
+		s.want("d0", "offline")
 		s.want("d1", "online")
 	})
 }

@@ -25,6 +25,7 @@ type unit struct {
 	bySide   [2]*status // the latest seen on each side
 	mode     mapping.Word
 	modeAt   time.Time // when mode was set
+	provenAt time.Time // when its replies last proved that it is there, although the board reports a fault
 }
 
 var errNoUnit = fault.BoardLineEmpty.Wrap(errors.New("the board finds no indoor unit on this line; check line, and the unit's remote-control wires"))
@@ -57,13 +58,18 @@ func (u *unit) limitsOrAssumed() limits {
 	return *u.limits
 }
 
-// read asks for the unit's status. The document allows unit 00 only.
-func (u *unit) read(s *session) ([]mapping.Reading, error) {
+// requestStatus asks for the unit's status. The document allows unit 00 only.
+func (u *unit) requestStatus(s *session) (status, error) {
 	data, err := s.request(ReadStatus, u.lineData()+"00")
 	if err != nil {
-		return nil, err
+		return status{}, err
 	}
-	st, err := parseStatus(data)
+	return parseStatus(data)
+}
+
+// read asks for the unit's status, and records it.
+func (u *unit) read(s *session) ([]mapping.Reading, error) {
+	st, err := u.requestStatus(s)
 	if err != nil {
 		return nil, err
 	}

@@ -82,11 +82,13 @@ func (b *Board) Unit(line int) *Machine {
 	return b.lines[line].Machine
 }
 
-// SetLinkFault breaks or repairs the wires between the board and a line's unit.
+// SetLinkFault breaks or repairs the wires between the board and a line's unit. While they
+// are broken, the board answers 400 with the last status that it heard.
 func (b *Board) SetLinkFault(line int, broken bool) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	b.lines[line].broken = broken
+	l := b.lines[line]
+	l.lastHeard, l.broken = l.status(), broken
 }
 
 // Restart makes the board forget its login and the time, as a power cut does.

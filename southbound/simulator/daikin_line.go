@@ -14,7 +14,8 @@ import (
 // A boardLine is an indoor unit as its board sees it.
 type boardLine struct {
 	*Machine
-	broken bool
+	broken    bool
+	lastHeard string // its status when the link broke
 	// The unit keeps one setpoint and fan speed for cooling, and one for heating.
 	// These are the ones that are not in use.
 	otherModeSettings map[mapping.PointName]mapping.Value
@@ -53,6 +54,9 @@ var (
 
 // status returns the data of a reply to 400, and of a notice.
 func (l *boardLine) status() string {
+	if l.broken {
+		return l.lastHeard
+	}
 	flags := 0
 	for _, name := range []mapping.PointName{
 		"humidifier", mapping.Heater, mapping.Fan, "", "", mapping.Compressor, mapping.Power,
