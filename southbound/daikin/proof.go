@@ -16,8 +16,11 @@ const (
 func (l *line) pollDespiteFault() error {
 	before := l.board.causes.ofLine(l.line)
 	st, err := l.requestStatus(l.board.session)
-	if err != nil || l.board.causes.ofLine(l.line) != before { // the reply may be older than a new fault
+	if err != nil {
 		return err
+	}
+	if l.board.causes.ofLine(l.line) != before { // the reply may be older than a new fault
+		return nil
 	}
 	previous := l.polled
 	if time.Since(l.polledAt) < maxProofGap && st.provesUnitSince(previous) {
