@@ -350,8 +350,7 @@ func TestEveryListedVersionIsTried(t *testing.T) {
 			s.units[1] = simulator.NewUnit(&older, 1)
 			s.units[1].Freeze()
 			s.wire.Add(s.units[1])
-			s.dropRequest = func(request ydt1363.Frame) bool { return request.Version != 0x20 }
-			s.tamper = func(byte, *ydt1363.Frame) {}
+			s.wire.Inject(simulator.Injection{Fault: simulator.StrictVersion})
 			s.run(map[string]time.Duration{"hf3": 5 * second, "auto": time.Minute}[configured])
 			s.wantTruth(1)
 			s.set(1, "setpoint=25", mapping.Confirmed)

@@ -141,7 +141,7 @@ func (s *scene) randomInjection(rng *rand.Rand, fault simulator.Fault) simulator
 		in.Times = 1
 	case simulator.OtherClient:
 		in.Address, in.Times, in.Rate, in.Delay = pick[byte](rng, 0, 1, 1), 1+rng.IntN(3), 0.3, time.Millisecond+upTo(rng, timeout/2)
-	case simulator.FillValue, simulator.OlderVersion:
+	case simulator.FillValue, simulator.OlderVersion, simulator.StrictVersion:
 		in.Address, in.Rate = byte(n), 1
 	case simulator.ExtraByte, simulator.LeadingByte, simulator.ShortReply, simulator.EmptyReply, simulator.Busy:
 		in.Address, in.Rate, in.Commands = byte(n), 1, []byte{pick(rng, s.units[n].Profile().Reads...).Query.CID2}

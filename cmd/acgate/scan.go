@@ -44,7 +44,7 @@ usual rates. Without PORT it lists this machine's serial ports.`,
 	gap := addGapFlag(cmd)
 	addressList := flags.String("addresses", "1-254", "the addresses to try, as a `list` such as 1-16,32")
 	flags.DurationVar(&options.Timeout, "timeout", 500*time.Millisecond, "how long a unit may take to begin a reply")
-	flags.BoolVar(&options.Thorough, "thorough", false, "wait out the timeout at every address, which takes over four minutes")
+	flags.BoolVar(&options.Thorough, "thorough", false, "wait out the timeout at every address, which takes about 12 minutes")
 	flags.BoolVar(&options.Single, "single", false, "ask a lone unit for its address (50H); with several, all answer at once")
 	flags.BoolVar(&config.ListenOnly, "listen", false, "send nothing, and find the units from another master's traffic")
 	duration := flags.Duration("duration", 3*time.Minute, "with --listen, the longest time to listen")

@@ -27,6 +27,7 @@ Faults of the bus:
   slow_write lost_ack replaced
 Faults of a firmware:
   extra_byte leading_byte short_reply empty_reply busy fill_value older_version
+  strict_version
 Faults of a site's set-up:
   deaf address_zero other_equipment damaged_requests wrong_baud length_in_bytes
   whole_frames other_client

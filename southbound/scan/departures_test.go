@@ -80,7 +80,7 @@ func TestLateAlarmsRaiseTheTimeout(t *testing.T) {
 func TestUnknownDialectIsSentNoVendorsCommand(t *testing.T) {
 	t.Parallel()
 	withBus(t, 9600, nil, func(s *scanTest) {
-		s.addStrict("precision", 0x55, 1)
+		s.addWithVersion("precision", 0x55, 1)
 		s.Inject(simulator.Injection{Fault: simulator.ExtraByte, Commands: []byte{0x42}})
 		recording := s.Record()
 		if u, named := s.scanFirstAddress(); u.Nearest != "precision" || !slices.Equal(named, []string{"42H"}) {

@@ -1,7 +1,6 @@
 package scan
 
 import (
-	"context"
 	"fmt"
 	"maps"
 	"testing"
@@ -10,52 +9,24 @@ import (
 	"acgate/mapping"
 	"acgate/mapping/profiles"
 	"acgate/mapping/testkit"
-	"acgate/southbound/link"
 	"acgate/southbound/simulator"
-	"acgate/southbound/ydt1363"
 )
 
-// A strictBus has units that ignore every frame with another VER than their own.
-type strictBus struct {
-	simulator.Peer
-	versions map[byte]byte // by address
-}
-
-func (b strictBus) Serve(ctx context.Context, port link.Port) error {
-	return b.Peer.Serve(ctx, strictPort{port, b.versions})
-}
-
-type strictPort struct {
-	link.Port
-	versions map[byte]byte
-}
-
-// Read turns each request that must be ignored into one for an empty address, so that it still occupies the wire.
-func (p strictPort) Read(dst []byte) (int, error) {
-	const emptyAddress = 253
-	n, err := p.Port.Read(dst)
-	if f, invalid := ydt1363.Parse(dst[:n]); invalid == nil {
-		for address, version := range p.versions {
-			if (f.Address == address || f.CID2 == ydt1363.GetAddress) && f.Version != version {
-				f.Address, f.CID2 = emptyAddress, ydt1363.GetVersion
-				copy(dst, f.Append(nil))
-			}
-		}
-	}
-	return n, err
+func (s *scanTest) addWithVersion(name mapping.ProfileName, version, address byte) {
+	base, err := s.Catalog.Find(name)
+	testkit.Must(s.T, err)
+	profile := *base
+	profile.Version = version
+	s.Add(simulator.NewUnit(&profile, address))
 }
 
 // addStrict adds units that take only one VER. It returns the bus to connect.
-func (s *scanTest) addStrict(name mapping.ProfileName, version byte, addresses ...byte) strictBus {
-	base, err := s.Catalog.Find(name)
-	testkit.Must(s.T, err)
-	profile, bus := *base, strictBus{s.Bus, map[byte]byte{}}
-	profile.Version = version
+func (s *scanTest) addStrict(name mapping.ProfileName, version byte, addresses ...byte) *simulator.Bus {
 	for _, address := range addresses {
-		s.Add(simulator.NewUnit(&profile, address))
-		bus.versions[address] = version
+		s.addWithVersion(name, version, address)
+		s.Inject(simulator.Injection{Fault: simulator.StrictVersion, Address: address})
 	}
-	return bus
+	return s.Bus
 }
 
 func TestUnitThatTakesOnlyItsOwnVersionIsFound(t *testing.T) {

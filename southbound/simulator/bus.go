@@ -194,7 +194,8 @@ func (b *Bus) serveUnit(u *Unit, exchange Exchange, frameError ydt1363.ReturnCod
 	if faults.has(Reboot) {
 		u.reboot(faults[Reboot].Delay)
 	}
-	if faults.has(Reboot) || faults.has(Silent) || b.isDeaf(u, exchange, requestEnd, faults) {
+	ignoresVersion := faults.has(StrictVersion) && request.Version != u.version(faults)
+	if faults.has(Reboot) || faults.has(Silent) || ignoresVersion || b.isDeaf(u, exchange, requestEnd, faults) {
 		return exchange
 	}
 	if faults.has(Refuse) {

@@ -245,6 +245,20 @@ func TestOtherMasterUsesTheUnitsCID1(t *testing.T) {
 	})
 }
 
+func TestStrictVersionAnswersOnlyItsOwn(t *testing.T) {
+	t.Parallel()
+	eachProfile(t, func(b testMaster) {
+		b.Inject(Injection{Fault: StrictVersion})
+		p := b.unit.Profile()
+		for _, version := range []byte{p.Version, 0x77} {
+			request := ydt1363.Frame{Version: version, Address: 1, CID1: p.CID1, CID2: ydt1363.GetVersion}
+			if _, err := b.exchange(request.Append(nil)); (err == nil) != (version == p.Version) {
+				b.Errorf("VER %02XH got the error %v", version, err)
+			}
+		}
+	})
+}
+
 func TestOlderVersionAcceptsOnlyTheLastVersion(t *testing.T) {
 	t.Parallel()
 	eachProfile(t, func(b testMaster) {

@@ -11,29 +11,36 @@ import (
 // The ways in which a firmware departs from its document. They are injected like
 // the other faults, usually for one command. The frames themselves stay valid.
 const (
-	ExtraByte    Fault = "extra_byte"    // a reply has one byte more at its end
-	LeadingByte  Fault = "leading_byte"  // a reply has one byte more in front, as an undocumented DATAFLAG
-	ShortReply   Fault = "short_reply"   // a reply lacks its last byte
-	EmptyReply   Fault = "empty_reply"   // a reply has no INFO
-	Busy         Fault = "busy"          // the unit refuses with the vendor's code E2H
-	FillValue    Fault = "fill_value"    // the room temperature is sent as 7FFFH
-	OlderVersion Fault = "older_version" // the unit has the last VER that its profile lists, not the first
+	ExtraByte     Fault = "extra_byte"     // a reply has one byte more at its end
+	LeadingByte   Fault = "leading_byte"   // a reply has one byte more in front, as an undocumented DATAFLAG
+	ShortReply    Fault = "short_reply"    // a reply lacks its last byte
+	EmptyReply    Fault = "empty_reply"    // a reply has no INFO
+	Busy          Fault = "busy"           // the unit refuses with the vendor's code E2H
+	FillValue     Fault = "fill_value"     // the room temperature is sent as 7FFFH
+	OlderVersion  Fault = "older_version"  // the unit has the last VER that its profile lists, not the first
+	StrictVersion Fault = "strict_version" // the unit ignores every frame with another VER than its own
 )
 
 // Departures returns the faults of a firmware that departs from its document.
 func Departures() []Fault {
-	return []Fault{ExtraByte, LeadingByte, ShortReply, EmptyReply, Busy, FillValue, OlderVersion}
+	return []Fault{ExtraByte, LeadingByte, ShortReply, EmptyReply, Busy, FillValue, OlderVersion, StrictVersion}
 }
 
 const busyCode ydt1363.ReturnCode = 0xE2
 
+// version returns the VER of the unit's firmware.
+func (u *Unit) version(faults injectedFaults) byte {
+	if versions := u.Profile().Versions(); faults.has(OlderVersion) {
+		return versions[len(versions)-1]
+	}
+	return u.Profile().Version
+}
+
 // answerWithDepartures is [Unit.answer] for a firmware with some departures.
 func (u *Unit) answerWithDepartures(request ydt1363.Frame, frameError ydt1363.ReturnCode, write writeBehaviour, faults injectedFaults) unitReply {
-	profile := u.Profile()
-	version := profile.Version
-	if versions := profile.Versions(); faults.has(OlderVersion) {
+	profile, version := u.Profile(), u.version(faults)
+	if faults.has(OlderVersion) {
 		// Swapping the two makes the unit accept the older one, and refuse the newer.
-		version = versions[len(versions)-1]
 		switch request.Version {
 		case version:
 			request.Version = profile.Version

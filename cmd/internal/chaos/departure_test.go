@@ -4,6 +4,7 @@ package chaos
 
 import (
 	"math/rand/v2"
+	"slices"
 
 	"acgate/southbound/simulator"
 )
@@ -14,7 +15,7 @@ func departures(b *bus) (failures []failure) {
 		failures = append(failures, failure{"departing firmware", func(random *rand.Rand) func() {
 			u := pick(random, b.units)
 			in := simulator.Injection{Fault: fault, Address: u.id}
-			if fault != simulator.FillValue && fault != simulator.OlderVersion {
+			if !slices.Contains([]simulator.Fault{simulator.FillValue, simulator.OlderVersion, simulator.StrictVersion}, fault) {
 				in.Commands = []byte{pick(random, u.Profile().Reads).Query.CID2}
 			}
 			return b.Inject(in)
