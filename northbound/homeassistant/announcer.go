@@ -50,6 +50,7 @@ type announcer struct {
 	mu      sync.Mutex // held for as long as a connection is served
 	list    announcementList
 	unsaved bool
+	served  broker // the latest connection
 }
 
 func newAnnouncer(config mqtt.Config, s mqtt.Site, version string) *announcer {
@@ -97,6 +98,12 @@ func (a *announcer) serve(ctx context.Context, b broker) {
 	defer a.mu.Unlock()
 	defer a.table.Faults.Attach(a.faults)()
 	defer a.save()
+	if a.served == b { // messages were discarded or replaced, so a record that matches proves nothing
+		for _, announcement := range a.list {
+			announcement.markNotSent()
+		}
+	}
+	a.served = b
 	s := &session{announcer: a, broker: b, needsState: map[mapping.Name]bool{}}
 	a.log.Debug("stopped announcing to Home Assistant", "cause", s.run(ctx))
 }

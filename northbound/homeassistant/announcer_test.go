@@ -89,6 +89,22 @@ func TestBrokerRestoredFromAnOldCopyIsCorrected(t *testing.T) {
 	})
 }
 
+// The announcer is run again on one connection when another gateway may have replaced its messages.
+func TestReplacedEntityIsAnnouncedAgainAlthoughItsRecordMatches(t *testing.T) {
+	runOnFakeClock(t, func(t *testing.T, b *fakeBroker) {
+		const climate = "homeassistant/climate/acgate_site/ac1-_climate/config"
+		g, session := newGateway(t, "site", "", unit(t, "ac1", "acme")).reportAllPoints(), &connection{b}
+		g.run(session)
+		own := string(b.retained[climate])
+		g.disconnect()
+		testkit.Must(t, b.Publish(mqtt.Message{Topic: climate, Payload: []byte("{}"), Retained: true}))
+		g.run(session)
+		if got := string(b.retained[climate]); got != own || own == "" {
+			t.Errorf("the broker holds %s", got)
+		}
+	})
+}
+
 // acrossRestart runs a test twice. Each time, a different copy of the announcement list is
 // lost between two runs.
 func acrossRestart(t *testing.T, test func(t *testing.T, b *fakeBroker, dataDir string, lose func())) {

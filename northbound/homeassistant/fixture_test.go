@@ -119,7 +119,12 @@ func (g *gateway) configure(devices ...mapping.DeviceSpec) {
 }
 
 // connect returns what was sent on connecting.
-func (g *gateway) connect(b *fakeBroker) []mqtt.Message {
+func (g *gateway) connect(b *fakeBroker) []mqtt.Message { return g.run(&connection{b}) }
+
+// A connection is one session with a broker.
+type connection struct{ *fakeBroker }
+
+func (g *gateway) run(b *connection) []mqtt.Message {
 	ctx, cancel := context.WithCancel(g.t.Context())
 	var served sync.WaitGroup
 	served.Go(func() { g.serve(ctx, b) })
