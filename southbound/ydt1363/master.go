@@ -366,6 +366,9 @@ func (m *Master) exchange(p *peer, r Request) (Frame, error) {
 	}
 	if code := ReturnCode(reply.CID2); code != OK {
 		p.count(mapping.CauseRefused)
+		if code > BadCharacter { // it may be another master's request, and the reply may still come
+			p.markSuspect()
+		}
 		return reply, code
 	}
 	return reply, nil

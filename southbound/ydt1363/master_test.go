@@ -316,3 +316,17 @@ func TestGapTestOnASharedLinkLeavesNoReplyBehind(t *testing.T) {
 		}
 	})
 }
+
+// Another master's request with a vendor's command looks like a refusal with a vendor's code.
+func TestUnitIsSuspectAfterAVendorsReturnCode(t *testing.T) {
+	for code, want := range map[byte]bool{0xC2: true, byte(UnknownCommand): false} {
+		onWire(t, func(f fakeUnit) {
+			f.request()
+			f.send(30*ms, frame(1, code, ""))
+		}, func(t *testing.T, m *Master) {
+			if _, err := m.Exchange(read(0x43)); !errors.Is(err, ReturnCode(code)) || m.IsSuspect(1) != want {
+				t.Errorf("RTN %02XH gave %v; the unit is suspect: %t", code, err, m.IsSuspect(1))
+			}
+		})
+	}
+}
