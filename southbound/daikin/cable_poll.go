@@ -47,7 +47,7 @@ func (c *cable) poll() error {
 // until lineTimeout.
 func (c *cable) pollLine(l *line) (err error) {
 	state := c.lines[l]
-	hasFault := isOverdue(l.noticeAt) && c.board.causes.lineFault(l.line) != nil
+	hasFault := l.needsProof()
 	switch {
 	case hasFault:
 		err = l.pollDespiteFault()

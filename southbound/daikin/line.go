@@ -101,8 +101,8 @@ func (l *line) Refresh(mapping.PointName) error { return refusedRead(l.refresh()
 // IsAmbiguous implements [control.AmbiguousReader].
 func (l *line) IsAmbiguous(a mapping.Assignment) bool { return l.isAmbiguous(a) }
 
-// Verifiable implements [control.Unit].
-func (l *line) Verifiable(a mapping.Assignment) bool { return Verifiable(a) }
+// Verifiable implements [control.Unit]. A board that has lost the unit might read a write back from its memory.
+func (l *line) Verifiable(a mapping.Assignment) bool { return Verifiable(a) && !l.needsProof() }
 
 // Set implements [control.Unit].
 func (l *line) Set(a mapping.Assignment) error {

@@ -156,7 +156,7 @@ func TestStuckCauseWithoutNoticesShowsALineWhileItChanges(t *testing.T) {
 	runScene(t, func(s *scene) {
 		b := s.startProvenLine()
 		s.want("board", "online alarm_line_0_link=fault")
-		s.set("d0", "setpoint=21", mapping.Confirmed)
+		s.set("d0", "setpoint=21", mapping.Accepted) // a board without its unit might read it back from its memory
 		b.Unit(0).Set("alarm_malfunction", mapping.Choice(mapping.Fault))
 		s.wait(3 * time.Second)
 		s.want("d0", "alarm_malfunction=fault")
@@ -238,6 +238,33 @@ func TestANewFaultEndsTheProofAtOnce(t *testing.T) {
 			})
 		})
 	}
+}
+
+func TestProvenLineShowsAValueThatChangesBack(t *testing.T) {
+	runScene(t, func(s *scene) {
+		b := s.startProvenLine()
+		b.Unit(0).Set(mapping.Setpoint, mapping.Number(21))
+		s.set("d0", "filter_reset=true", mapping.Accepted) // this reads the unit between two polls
+		s.want("d0", "online setpoint=21")
+		b.Unit(0).Set(mapping.Setpoint, mapping.Number(24))
+		s.wait(time.Minute)
+		s.want("d0", "online setpoint=24")
+	})
+}
+
+func TestProvenLineShowsNothingOfABoardsClearedMemory(t *testing.T) {
+	runScene(t, func(s *scene) {
+		b := s.startProvenLine()
+		b.SetLinkFault(0, true)
+		b.Intercept(func(r daikin.Frame, reply []byte) []byte {
+			if r == (daikin.Frame{Command: daikin.ReadStatus, Data: "000"}) {
+				return daikin.Frame{Command: daikin.ReadStatus, Data: strings.Repeat("0", 26)}.Append(nil, daikin.WithSTX)
+			}
+			return reply
+		})
+		s.wait(3 * time.Second)
+		s.want("d0", "offline power=null")
+	})
 }
 
 func TestAChangeDuringAGapInThePollsProvesNothing(t *testing.T) {

@@ -1,6 +1,11 @@
 package daikin
 
-import "time"
+import (
+	"slices"
+	"time"
+
+	"acgate/mapping"
+)
 
 const (
 	// proofLifetime is how long a line with a fault and no notices stays online after its
@@ -22,6 +27,13 @@ func (l *line) pollDespiteFault() error {
 	if l.board.causes.ofLine(l.line) != before { // the reply may be older than a new fault
 		return nil
 	}
+	if !st.hasTemperature() { // the board may have cleared its memory
+		l.dropProof()
+		if l.device.Snapshot().IsOnline() {
+			l.fail(l.board.causes.lineFault(l.line))
+		}
+		return nil
+	}
 	previous := l.polled
 	if time.Since(l.polledAt) < maxProofGap && st.provesUnitSince(previous) {
 		l.provenAt = time.Now()
@@ -31,12 +43,23 @@ func (l *line) pollDespiteFault() error {
 	case l.fault() != nil:
 	case !l.device.Snapshot().IsOnline():
 		return l.board.findAmong([]*line{l}, (*line).refresh)
-	case st == previous: // it is not reported, so that the values keep their true age
-		l.observe(st)
 	default:
-		l.report(l.observe(st))
+		// What is shown already is not reported again, so that the values keep their true age.
+		if readings := l.observe(st); slices.ContainsFunc(readings, l.showsAnotherValue) {
+			l.report(readings)
+		}
 	}
 	return nil
+}
+
+func (l *line) showsAnotherValue(r mapping.Reading) bool {
+	shown := l.device.Snapshot()
+	return shown.Model.Has(r.Point) && shown.Value(r.Point) != r.Value
+}
+
+// needsProof reports whether the board reports a fault for the line, and sends no notices of it.
+func (l *line) needsProof() bool {
+	return isOverdue(l.noticeAt) && l.board.causes.lineFault(l.line) != nil
 }
 
 // dropProof makes the replies so far count for nothing.
@@ -47,6 +70,7 @@ func (l *line) dropProof() { l.provenAt, l.polledAt = time.Time{}, time.Time{} }
 // clear its memory.
 func (s status) provesUnitSince(earlier status) bool {
 	const compressor = 'G'
-	isMeasured := min(s.temperature, earlier.temperature) > 0 && max(s.temperature, earlier.temperature) <= maxDegrees
-	return isMeasured && (s.temperature != earlier.temperature || (s.flags.has(compressor) && !earlier.flags.has(compressor)))
+	return s.temperature != earlier.temperature || s.flags.has(compressor) && !earlier.flags.has(compressor)
 }
+
+func (s status) hasTemperature() bool { return s.temperature > 0 && s.temperature <= maxDegrees }
