@@ -18,9 +18,38 @@ import (
 // This is the chaos test's check of values on two of its buses, but on the fake clock.
 // Twenty minutes take a second here, so many seeds can be tried for rare sequences of faults.
 func TestHeavyFaultsLeaveNoFalseOrOldValue(t *testing.T) {
+	playFaultyBuses(t, *seeds, func(s *scene, seed uint64) {
+		if shown, null := s.checkValuesUnderFaults(seed, 20*time.Minute, func(*simulator.Injection) {}); shown < 2*null { // showing nothing would pass
+			s.Errorf("%d values were null, and only %d were shown", null, shown)
+		}
+	})
+}
+
+// After a fault, every reply gets extra checks for a while. So the first faults are the most dangerous.
+func TestFirstFaultsLeaveNoFalseValue(t *testing.T) {
+	playFaultyBuses(t, 20**seeds, func(s *scene, seed uint64) {
+		if shown, _ := s.checkValuesUnderFaults(seed, 3*second, keepDetectable); shown == 0 {
+			s.Error("no value was shown")
+		}
+	})
+}
+
+// keepDetectable leaves out the two faults that the manual lists as undetectable in a unit that is not yet suspect.
+func keepDetectable(in *simulator.Injection) {
+	switch in.Fault {
+	case simulator.Twin: // its reply must begin before the first one ends
+		in.Delay = min(in.Delay, 3*time.Millisecond)
+	case simulator.OtherClient: // its reply must not come twice in a row
+		in.Times = 1
+	default:
+	}
+}
+
+// playFaultyBuses runs a test for each seed, on a serial port and on a serial server in turn.
+func playFaultyBuses(t *testing.T, seeds uint64, test func(s *scene, seed uint64)) {
 	catalog, err := profiles.Load("../cmd/internal/chaos/testdata/profiles")
 	testkit.Must(t, err)
-	for seed := range *seeds {
+	for seed := range seeds {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			t.Parallel()
 			port, dialects := "/dev/sim", []string{"lookalike", "hf3", "haiwu-hfim4", "precision"}
@@ -38,26 +67,26 @@ func TestHeavyFaultsLeaveNoFalseOrOldValue(t *testing.T) {
 					s.connect(i+1, dialect)
 				}
 				s.setBaud(57600)
-				s.checkValuesUnderFaults(seed, 20*time.Minute)
+				test(s, seed)
 			})
 		})
 	}
 }
 
-func (s *scene) checkValuesUnderFaults(seed uint64, length time.Duration) {
+// checkValuesUnderFaults returns how many values it saw, and how many nulls.
+func (s *scene) checkValuesUnderFaults(seed uint64, length time.Duration, adjust func(*simulator.Injection)) (shown, null int) {
 	s.wire.Seed(seed)
 	sent := s.recordSentValues()
-	s.run(5 * second)
+	rng := rand.New(rand.NewPCG(seed, 0))
+	s.run(5*second + upTo(rng, s.cfg.PollInterval))
 
 	ctx, stop := context.WithTimeout(s.Context(), length)
 	var running sync.WaitGroup
 	defer running.Wait()
 	defer stop()
 	for i, schedule := range s.faultSchedules() {
-		running.Go(func() { schedule.run(ctx, s, rand.New(rand.NewPCG(seed, uint64(i+1)))) })
+		running.Go(func() { schedule.run(ctx, s, rand.New(rand.NewPCG(seed, uint64(i+1))), adjust) })
 	}
-	rng := rand.New(rand.NewPCG(seed, 0))
-	var shown, null int
 	for ctx.Err() == nil {
 		s.pass(250 * time.Millisecond)
 		s.changeValue(rng)
@@ -80,9 +109,7 @@ func (s *scene) checkValuesUnderFaults(seed uint64, length time.Duration) {
 			}
 		}
 	}
-	if shown < 2*null { // showing nothing would pass the check above
-		s.Errorf("%d values were null, and only %d were shown", null, shown)
-	}
+	return shown, null
 }
 
 // A faultSchedule injects one of its faults after another.
@@ -112,12 +139,13 @@ func upTo(rng *rand.Rand, limit time.Duration) time.Duration {
 	return 1 + time.Duration(rng.Int64N(int64(limit)))
 }
 
-func (f faultSchedule) run(ctx context.Context, s *scene, rng *rand.Rand) {
+func (f faultSchedule) run(ctx context.Context, s *scene, rng *rand.Rand, adjust func(*simulator.Injection)) {
 	for ctx.Err() == nil {
 		in := s.randomInjection(rng, pick(rng, f.faults...))
 		if f.onceAtFirstUnit {
 			in.Address, in.Times, in.Rate = 1, 1, 1
 		}
+		adjust(&in)
 		remove := s.wire.Inject(in)
 		time.Sleep(upTo(rng, f.maxDuration))
 		remove()
