@@ -171,6 +171,24 @@ func (s *scene) override(yaml string) {
 	testkit.Must(s, doc.Err())
 }
 
+func TestOddReplyOfAUnitThatIgnores4FHCostsOnlyItsOwnPoints(t *testing.T) {
+	for _, d := range departures {
+		for _, configured := range []string{"hf3", "auto"} {
+			t.Run(d.name+"/"+configured, func(t *testing.T) {
+				play(t, []string{configured + "/hf3"}, func(s *scene) {
+					s.wire.Inject(simulator.Injection{Fault: simulator.Silent, Commands: []byte{ydt1363.GetVersion}})
+					s.depart(0x43, d)
+					s.run(0)
+					s.watch(10 * time.Minute)
+					if s.outages() > 0 || s.now(1).Value(mapping.AlarmCount).IsNull() {
+						s.Errorf("after %d outages it is %s: %q", s.outages(), s.now(1).Availability, s.log())
+					}
+				})
+			})
+		}
+	}
+}
+
 // With a byte in front, 43H of a unit that is off is also that of a running unit with one value of its vendor.
 func TestStandardUnitThatIsOffIsNeverShownAsOn(t *testing.T) {
 	for _, dialect := range []string{"ydt1363", "ydt1363-float"} {

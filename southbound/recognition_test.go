@@ -32,6 +32,19 @@ func TestPassingFaultDuringRecognitionIsNotPermanent(t *testing.T) {
 	}
 }
 
+func TestPassingFaultDuringRecognitionOfANearFitIsNotPermanent(t *testing.T) {
+	play(t, []string{"auto/hf3-extended"}, func(s *scene) {
+		s.wire.Inject(simulator.Injection{Fault: simulator.LeadingByte, Commands: []byte{0x42}})
+		cure := s.wire.Inject(simulator.Injection{Fault: simulator.Busy, Commands: []byte{0xC2, 0xC7}})
+		s.run(12 * second)
+		cure()
+		s.pass(time.Minute)
+		if got := s.now(1).Model.Profile; got != "hf3-extended" {
+			s.Errorf("it is taken for %s", got)
+		}
+	})
+}
+
 func TestCommandThatRecognitionMissedIsAskedOnlyAFewTimes(t *testing.T) {
 	for injected, most := range map[simulator.Fault]int{simulator.Refuse: 2, simulator.Busy: 16, simulator.Silent: 16} {
 		play(t, []string{"auto/hf3"}, func(s *scene) {

@@ -77,7 +77,9 @@ func (b *backlog) needsResync() bool {
 // hasOlderRequest reports whether any request but the present one is outstanding.
 func (b *backlog) hasOlderRequest() bool { return len(b.requests) > 1 }
 
-// expectsEmptyReply reports whether a request is outstanding whose reply has no INFO.
+// expectsEmptyReply reports whether a reply with no INFO may still come. A unit that ignores 4FH owes none for it.
 func (b *backlog) expectsEmptyReply() bool {
-	return slices.ContainsFunc(b.requests, func(r outstandingRequest) bool { return r.kind != readingReply })
+	return slices.ContainsFunc(b.requests, func(r outstandingRequest) bool {
+		return r.kind == acknowledgement || r.kind == versionReply && b.answersVersion
+	})
 }

@@ -76,20 +76,20 @@ func (u *unit) recognise() {
 	catalog := u.poller.options.Catalog.Tailor(u.cfg.Overrides)
 	nextQuery := func(e profiles.Evidence) *profiles.Query { return catalog.Recognise(e).Ask }
 	u.startIdentification(u.probePlan().startingWith(u.header), nextQuery, func(id *identification) {
-		switch verdict := catalog.Recognise(u.evidence()); {
+		switch verdict, busy := catalog.Recognise(u.evidence()), id.busyFault(catalog); {
 		case verdict.Profile != nil:
 			u.useRecognised(verdict.Profile, false)
-			u.planSecondLook(id.missed, firstBackoff)
+			u.planQueryRetry(id.missed, firstBackoff)
 			if id.wireFault != nil { // a profile that extends this one may have been missed
 				u.device.Faults.Raise(fault.PointsMissing.New(fault.Err("reason", id.wireFault)))
 			}
 		case verdict.Near != nil:
 			u.useRecognised(verdict.Near, true)
-			u.planSecondLook(id.missed, firstBackoff)
+			u.planQueryRetry(id.missed, firstBackoff)
 		case id.wireFault != nil:
 			u.markUnusable(id.wireFault)
-		case id.busyFault(catalog) != nil:
-			u.reject(id.busyFault(catalog))
+		case busy != nil:
+			u.reject(busy)
 		case len(verdict.Candidates) > 0:
 			u.reject(fault.DialectAmbiguous.New(fault.String("candidates", fmt.Sprint(verdict.Candidates))))
 		default:

@@ -146,7 +146,7 @@ func (s *schedule) anyOnline() bool {
 func (s *schedule) startRound(now time.Time) bool {
 	for _, u := range s.units {
 		u.startRound(now)
-		u.startSecondLook(now)
+		u.startQueryRetry(now)
 	}
 	if s.nextReading(now) == nil {
 		return false

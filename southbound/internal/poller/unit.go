@@ -39,7 +39,7 @@ type unit struct {
 	identification *runningIdentification // nil unless state.isIdentifying
 	joining        joinAttempt
 	probes         probeTimer
-	secondLook     secondLook
+	queryRetry     queryRetry
 	stability      stability
 	reportedGap    time.Duration // the gap that its fault names, or 0
 	outageLogged   bool          // its return must then be logged too
