@@ -27,21 +27,14 @@ func (l *line) pollDespiteFault() error {
 	if l.board.causes.ofLine(l.line) != before { // the reply may be older than a new fault
 		return nil
 	}
-	if !st.hasTemperature() { // the board may have cleared its memory
-		l.dropProof()
-		if l.device.Snapshot().IsOnline() {
-			l.fail(l.board.causes.lineFault(l.line))
+	l.noteProof(st)
+	isOnline := l.device.Snapshot().IsOnline()
+	switch cause := l.fault(); {
+	case cause != nil:
+		if isOnline {
+			l.fail(cause)
 		}
-		return nil
-	}
-	previous := l.polled
-	if time.Since(l.polledAt) < maxProofGap && st.provesUnitSince(previous) {
-		l.provenAt = time.Now()
-	}
-	l.polled, l.polledAt = st, time.Now()
-	switch {
-	case l.fault() != nil:
-	case !l.device.Snapshot().IsOnline():
+	case !isOnline:
 		return l.board.findAmong([]*line{l}, (*line).refresh)
 	default:
 		// What is shown already is not reported again, so that the values keep their true age.
@@ -50,6 +43,18 @@ func (l *line) pollDespiteFault() error {
 		}
 	}
 	return nil
+}
+
+// noteProof compares a reply with the one before it.
+func (l *line) noteProof(st status) {
+	if !st.hasTemperature() { // the board may have cleared its memory
+		l.dropProof()
+		return
+	}
+	if time.Since(l.polledAt) < maxProofGap && st.provesUnitSince(l.polled) {
+		l.provenAt = time.Now()
+	}
+	l.polled, l.polledAt = st, time.Now()
 }
 
 func (l *line) showsAnotherValue(r mapping.Reading) bool {
