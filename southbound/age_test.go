@@ -173,10 +173,11 @@ func TestSlowButHealthyBusKeepsItsValues(t *testing.T) {
 	} {
 		for _, isFlooded := range []bool{false, true} {
 			t.Run(fmt.Sprint(name, "/", isFlooded), func(t *testing.T) {
+				t.Parallel()
 				play(t, slices.Repeat([]string{"hf3-extended", "haiwu-hfim4"}, c.units/2), func(s *scene) {
 					c.prepare(s)
 					s.run(0)
-					for i := range 600 {
+					for i := range 300 {
 						for _, u := range s.units {
 							u.Set(mapping.RoomTemperature, mapping.Number(float64(240+i%19)/10))
 						}

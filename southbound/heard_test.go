@@ -212,7 +212,7 @@ func TestAnotherClientsReplyIsNotShownWhenAcgatesRequestIsLost(t *testing.T) {
 					s.run(0)
 					s.watch(after + 20*second)
 					s.wantTruth(1)
-					if missed == nil {
+					if s.stop(); missed == nil {
 						s.Error("no reply was replaced")
 					}
 				})
@@ -225,27 +225,26 @@ func TestAnotherClientsReplyIsNotShownWhenAcgatesRequestIsLost(t *testing.T) {
 func TestUnansweredConfirmationConfirmsNothing(t *testing.T) {
 	play(t, []string{"daikin-ydt"}, func(s *scene) {
 		s.cfg.Port = serialServer
-		var replace, dropNext bool
+		var wasReplaced, dropNext bool
 		s.tamper = func(request byte, reply *ydt1363.Frame) {
-			if request == 0x42 && replace {
+			if request == 0x42 && time.Since(s.start) > time.Minute && !wasReplaced {
 				read, _ := s.units[1].Profile().ReadOf(mapping.RoomTemperature)
-				reply.Info, replace, dropNext = read.Encode(func(point mapping.PointName) mapping.Value {
+				reply.Info, wasReplaced, dropNext = read.Encode(func(point mapping.PointName) mapping.Value {
 					if n, ok := s.units[1].Value(point).Number(); ok {
 						return mapping.Number(n + 1)
 					}
 					return mapping.Null
-				}, mapping.Nameplate{}), false, true
+				}, mapping.Nameplate{}), true, true
 			}
 		}
 		s.dropRequest = func(ydt1363.Frame) (drop bool) {
 			drop, dropNext = dropNext, false
 			return drop
 		}
-		s.run(time.Minute + second)
-		replace = true
-		s.watch(20 * second)
+		s.run(0)
+		s.watch(time.Minute + 20*second)
 		s.wantTruth(1)
-		if replace {
+		if s.stop(); !wasReplaced {
 			s.Error("no reply was replaced")
 		}
 	})
